@@ -1,0 +1,52 @@
+"""The error and the warning that users are meant to see."""
+
+import difflib
+import math
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file, the place and the cure."""
+
+
+class SunforceWarning(UserWarning):
+    """Input that can be used, but may not give the result that was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SunforceWarning, stacklevel=3)
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest known one, then the whole list."""
+    names = list(known)
+    if not names:
+        return "none is defined"
+    close = difflib.get_close_matches(word.lower(), names, n=1)
+    listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+    return (f"did you mean '{close[0]}'? " if close else "") + f"use one of: {listed}"
+
+
+def match_name(word: str, known: Iterable[str], what: str) -> str:
+    """The known name that `word` spells, in any letter case if that is unambiguous."""
+    names = list(known)
+    if word in names:
+        return word
+    alike = [name for name in names if _plain(name) == _plain(word)]
+    if len(alike) == 1:
+        return alike[0]
+    if alike:
+        raise InputError(f"{what} '{word}' could be {' or '.join(alike)}; spell it exactly")
+    raise InputError(f"{what} '{word}' is unknown; {suggestion(word, names)}")
+
+
+def _plain(name: str) -> str:
+    return name.strip().casefold().replace("_", "-").replace(" ", "-")
+
+
+def require_positive(name: str, value: float, *, or_zero: bool = False) -> float:
+    if not math.isfinite(value) or value < 0 or (value == 0 and not or_zero):
+        bound = "of zero or more" if or_zero else "above zero"
+        raise InputError(f"{name} is {value:g}; give a finite number {bound}")
+    return float(value)

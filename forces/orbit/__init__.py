@@ -1,0 +1,1 @@
+"""Time, frames, forces on an orbit, the integrator and the fit to precise orbits."""

@@ -1,0 +1,1 @@
+"""Planets: their shapes, shadows, albedo and infrared."""

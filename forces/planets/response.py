@@ -1,0 +1,86 @@
+"""How a spacecraft answers light from any direction while its joints face the Sun.
+
+Each rigid body has a table of its own, traced alone and turned with its joint. What the bodies do
+to each other (shadows, reflections) is a smaller correction, traced in a few poses.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from forces.compiled import kernel
+from forces.constants import Array
+from forces.joints import Joint, pose
+from forces.lookup import add_interpolated, cell
+from forces.poses import PoseBlend
+from forces.vectors import accumulate, read, turned, turned_back
+
+# Columns of a response to unit flux: N, N, m², then m² absorbed by each panel's front and back.
+PUSH, RECOIL, AREA, PANELS = 0, 3, 6, 7
+
+
+@kernel
+def _sum_bodies(tables: Array, rotations: Array, sources: Array, flux: Array) -> Array:
+    bands, columns = tables.shape[2] - 1, tables.shape[4]
+    result, own = np.zeros((len(sources), 2, columns)), np.zeros((2, columns))
+    for n in range(len(sources)):
+        for body in range(len(tables)):
+            own[:] = 0.0
+            rotation = rotations[n, body]
+            for m in range(sources.shape[1]):
+                at = cell(turned_back(rotation, 0, read(sources[n, m], 0)), bands)
+                for band in range(2):
+                    if flux[n, m, band] != 0:
+                        add_interpolated(own[band], tables[body, band], at, flux[n, m, band])
+            for band in range(2):
+                for k in (PUSH, RECOIL):
+                    accumulate(result[n, band], k, turned(rotation, 0, read(own[band], k)), 1.0)
+                for k in range(AREA, columns):
+                    result[n, band, k] += own[band, k]
+    return result
+
+
+@kernel
+def _node_weights(sources: Array, flux: Array, bands: int) -> Array:
+    weights = np.zeros((2, len(sources), bands + 1, 2 * bands + 1))
+    for n in range(len(sources)):
+        for m in range(sources.shape[1]):
+            i, j, north, east = cell(read(sources[n, m], 0), bands)
+            for band in range(2):
+                weights[band, n, i, j] += flux[n, m, band] * (1 - north) * (1 - east)
+                weights[band, n, i, j + 1] += flux[n, m, band] * (1 - north) * east
+                weights[band, n, i + 1, j] += flux[n, m, band] * north * (1 - east)
+                weights[band, n, i + 1, j + 1] += flux[n, m, band] * north * east
+    return weights
+
+
+@dataclass(frozen=True, eq=False)
+class PlanetResponse:
+    joints: tuple[Joint, ...]
+    alone: Array  # (bodies, band, latitude, longitude, columns) in each body's rest pose
+    pose_suns: Array  # (poses, 3); none if nothing moves
+    together: Array  # (poses, band, latitude, longitude, columns) in body axes
+
+    @cached_property
+    def _blend(self) -> PoseBlend:
+        return PoseBlend(self.joints, self.pose_suns)
+
+    def respond(self, suns: Array, sources: Array, flux: Array) -> Array:
+        """Columns (n, band, columns) summed over `sources` (n, m, 3), unit vectors to the light.
+
+        `flux` (n, m, band) is in W/m², and the joints face the unit vectors `suns` (n, 3).
+        """
+        sources, flux = np.ascontiguousarray(sources), np.ascontiguousarray(flux)
+        rotations = pose(self.joints, suns)[1].reshape(len(suns), -1, 9)
+        result: Array = _sum_bodies(self.alone, rotations, sources, flux)
+        poses, _, rows, _, columns = self.together.shape
+        if poses:
+            blend, nodes = self._blend.weights(suns), _node_weights(sources, flux, rows - 1)
+            for band in range(2):
+                table = np.moveaxis(self.together[:, band], 0, 2).reshape(-1, poses * columns)
+                by_pose = nodes[band].reshape(len(suns), -1) @ table
+                result[:, band] += np.einsum(
+                    "np,npc->nc", blend, by_pose.reshape(-1, poses, columns)
+                )
+        return result

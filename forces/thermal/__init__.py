@@ -1,0 +1,1 @@
+"""Temperatures of blankets, panels and lumped networks."""

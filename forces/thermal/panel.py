@@ -1,0 +1,93 @@
+"""The steady heat balance of a two-sided panel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from forces.compiled import helper, inlined, kernel
+from forces.constants import STEFAN_BOLTZMANN, Array
+from forces.craft import Panel
+from forces.materials import Material
+
+# A panel's law is one row of numbers: six for each face, then the core's three.
+FRONT, BACK = 0, 6
+_LOW, _HIGH, _DRAW = 3, 4, 5
+_CONDUCTANCE, _SLOPE, _RADIATION = 12, 13, 14
+_ICE_POINT = 273.15
+
+
+def _face(material: Material, draw: float) -> tuple[float, ...]:
+    law = material.emissivity_law or (material.emissivity, 0.0, 0.0)
+    return (*law, *material.emissivity_range, draw)
+
+
+def panel_laws(panels: Sequence[Panel]) -> Array:
+    """One row per panel, for the functions below."""
+    rows = np.zeros((len(panels), 15))
+    for row, panel in zip(rows, panels, strict=True):
+        core = panel.front.core
+        assert core is not None
+        back_draw = 0.0 if panel.back.name == panel.front.name else panel.back.power_draw
+        faces = _face(panel.front, panel.front.power_draw) + _face(panel.back, back_draw)
+        row[:] = (*faces, core.conductance, core.slope, core.radiation)
+    return rows
+
+
+@inlined
+def emission(law: Any, face: int, temperature: float) -> tuple[float, float]:
+    """What one face emits (W/m²), and its derivative by temperature."""
+    held = min(max(temperature, law[face + _LOW]), law[face + _HIGH])
+    emissivity = law[face] + held * (law[face + 1] + held * law[face + 2])
+    slope = law[face + 1] + 2 * held * law[face + 2] if held == temperature else 0.0
+    cube = STEFAN_BOLTZMANN * temperature**3
+    return emissivity * cube * temperature, cube * (4 * emissivity + slope * temperature)
+
+
+@inlined
+def heating(law: Any, face: int, sunlight: float, infrared: float) -> float:
+    """Absorbed flux less the electrical draw, which only sunlight can supply (W/m²)."""
+    return float(max(sunlight - law[face + _DRAW], 0.0) + infrared)
+
+
+@inlined
+def conductance(law: Any, front: float, back: float) -> float:
+    """Heat through the core per kelvin of difference, conducted and radiated (W/m²K)."""
+    conducted = law[_CONDUCTANCE] + law[_SLOPE] * ((front + back) / 2 - _ICE_POINT)
+    radiated = law[_RADIATION] * STEFAN_BOLTZMANN * (front + back) * (front**2 + back**2)
+    return float(max(conducted, 0.01 * law[_CONDUCTANCE]) + radiated)
+
+
+@helper
+def balance(law: Any, front_heat: float, back_heat: float) -> tuple[float, float, float, float]:
+    """Front and back temperatures (K), then what each emits (W/m²), for the given heating."""
+    total = front_heat + back_heat
+    if total < 1e-12:
+        return 0.0, 0.0, 0.0, 0.0
+    both = emission(law, FRONT, 300.0)[0] + emission(law, BACK, 300.0)[0]
+    front = back = 300.0 * np.sqrt(np.sqrt(total / both))
+    for _ in range(200):
+        out_front, rate_front = emission(law, FRONT, front)
+        out_back, rate_back = emission(law, BACK, back)
+        link = conductance(law, front, back)
+        # Newton's method on the whole panel's balance and the back face's.
+        whole = total - out_front - out_back
+        behind = back_heat + link * (front - back) - out_back
+        determinant = rate_front * (link + rate_back) + rate_back * link
+        step_front = (whole * (link + rate_back) - rate_back * behind) / determinant
+        step_back = (rate_front * behind + link * whole) / determinant
+        front = min(max(front + step_front, front / 2), 2 * front)
+        back = min(max(back + step_back, back / 2), 2 * back)
+        if abs(step_front) + abs(step_back) < 1e-8 * (front + back):
+            break
+    return front, back, emission(law, FRONT, front)[0], emission(law, BACK, back)[0]
+
+
+@kernel
+def steady_state(law: Array, loads: Array) -> Array:
+    """`balance` (n, 4) for rows of absorbed sunlight (front, back) and infrared (front, back)."""
+    result = np.empty((len(loads), 4))
+    for i in range(len(loads)):
+        front = heating(law, FRONT, loads[i, 0], loads[i, 2])
+        result[i] = balance(law, front, heating(law, BACK, loads[i, 1], loads[i, 3]))
+    return result

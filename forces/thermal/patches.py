@@ -1,0 +1,89 @@
+"""Evenly lit patches of panel: the part of the recoil that is not linear in flux.
+
+A grid keeps a few patches per direction and applies the panel law on look-up, so it holds at any
+flux. A patch is a row: its panel, the sunlight absorbed on its front and back per unit flux, its
+area, and the force and torque (N, N·m) per W/m² emitted by its front and by its back.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from forces.compiled import helper, inlined, kernel
+from forces.constants import Array
+from forces.thermal.panel import BACK, FRONT, balance, heating
+
+PANEL, FRONT_LIGHT, BACK_LIGHT, AREA, FRONT_PUSH, BACK_PUSH, PATCH = 0, 1, 2, 3, 4, 10, 16
+_PER_PANEL = 12
+_BUCKETS = 96
+
+
+@inlined
+def emitted(law: Any, patch: Any, flux: float, extra: Any) -> tuple[float, float]:
+    """Front and back emission (W/m²); `extra` is planet light, as the loads of `steady_state`."""
+    front = heating(law, FRONT, flux * patch[FRONT_LIGHT] + extra[0], extra[2])
+    back = heating(law, BACK, flux * patch[BACK_LIGHT] + extra[1], extra[3])
+    _, _, out_front, out_back = balance(law, front, back)
+    return out_front, out_back
+
+
+@helper
+def add_recoil(total: Array, laws: Array, patches: Array, flux: float, weight: float) -> None:
+    """Add `weight` times the patches' force and torque at `flux` to `total` (6,)."""
+    for patch in patches:
+        if patch[AREA] > 0:
+            front, back = emitted(laws[int(patch[PANEL])], patch, flux, (0.0, 0.0, 0.0, 0.0))
+            for k in range(6):
+                total[k] += weight * (front * patch[FRONT_PUSH + k] + back * patch[BACK_PUSH + k])
+
+
+@kernel
+def recoil(laws: Array, patches: Array, flux: float) -> Array:
+    """Force and torque (n, 6) of each of n sets of patches (n, k, PATCH)."""
+    totals = np.zeros((len(patches), 6))
+    for i in range(len(patches)):
+        add_recoil(totals[i], laws, patches[i], flux, 1.0)
+    return totals
+
+
+@helper
+def _absorb(target: Array, other: Array) -> None:
+    """Merge `other` into `target`, keeping the absorbed power and what is linear in it."""
+    own, added = target[AREA], other[AREA]
+    own_light = target[FRONT_LIGHT] + target[BACK_LIGHT]
+    added_light = other[FRONT_LIGHT] + other[BACK_LIGHT]
+    mean = (own * own_light + added * added_light) / (own + added)
+    for k in (FRONT_LIGHT, BACK_LIGHT):
+        target[k] = (own * target[k] + added * other[k]) / (own + added)
+    for k in range(FRONT_PUSH, PATCH):
+        target[k] = (own_light * target[k] + added_light * other[k]) / mean
+    target[PANEL], target[AREA] = other[PANEL], own + added
+
+
+@kernel
+def merged(patches: Array, panels: int) -> Array:
+    """At most twelve patches per panel, found by joining those that are most alike."""
+    buckets = np.zeros((panels, 2 * _BUCKETS, PATCH))
+    for patch in patches:
+        from_back = patch[FRONT_LIGHT] < patch[BACK_LIGHT]
+        light = patch[BACK_LIGHT] if from_back else patch[FRONT_LIGHT]
+        bucket = min(int(64 * np.sqrt(light)), _BUCKETS - 1) + _BUCKETS * from_back
+        _absorb(buckets[int(patch[PANEL]), bucket], patch)
+    result = np.zeros((panels * _PER_PANEL, PATCH))
+    count = 0
+    for rows in buckets:
+        used = [k for k in range(len(rows)) if rows[k, AREA] > 0]
+        while len(used) > _PER_PANEL:
+            least, pick = np.inf, 0
+            for k in range(len(used) - 1):
+                a, b = rows[used[k]], rows[used[k + 1]]
+                gap = abs(a[FRONT_LIGHT] - b[FRONT_LIGHT]) + abs(a[BACK_LIGHT] - b[BACK_LIGHT])
+                cost = gap * a[AREA] * b[AREA] / (a[AREA] + b[AREA])
+                if cost < least and (used[k] < _BUCKETS) == (used[k + 1] < _BUCKETS):
+                    least, pick = cost, k
+            _absorb(rows[used[pick]], rows[used.pop(pick + 1)])
+        for k in used:
+            for column in range(PATCH):
+                result[count, column] = rows[k, column]
+            count += 1
+    return result[:count]

@@ -1,0 +1,3 @@
+"""The release, which every stored file records."""
+
+VERSION = "1.0.0"

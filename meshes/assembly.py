@@ -1,0 +1,136 @@
+"""From a model file, a bundled name or a bare mesh to a spacecraft."""
+
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from forces import limits
+from forces.constants import Array
+from forces.craft import ATTITUDE_LAWS, Craft, Transmitter
+from forces.directions import length, unit_vectors
+from forces.errors import InputError, match_name
+from forces.files.schema import located, read_toml
+from forces.files.text import PathLike, find_file
+from forces.joints import Joint
+from forces.materials import Material
+from meshes.joints import joint_tree, triple
+from meshes.modelfile import ModelFile, PartEntry
+from meshes.palette import Palette
+from meshes.parts import orientation, part_triangles
+from meshes.pieces import too_many_triangles
+from meshes.spacecraft import Part, Spacecraft, area_vectors, bounds
+
+_BUNDLED = Path(__file__).with_name("bundled")
+_SIZES = (1e-6, 1e7)  # m
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in _BUNDLED.glob("*.toml"))
+
+
+def find_model(name: PathLike, folder: Path | None = None) -> Path:
+    """The file of a bundled spacecraft, or else the user's file."""
+    if Path(name).suffix or (folder or Path()).joinpath(name).is_file():
+        return find_file(name, folder)
+    with located(f"{name}: no such file"):
+        return _BUNDLED / f"{match_name(str(name), bundled_names(), 'the bundled spacecraft')}.toml"
+
+
+def _part(entry: PartEntry, name: str, joints: tuple[Joint, ...]) -> Part:
+    names = [joint.name for joint in joints]
+    body = names.index(match_name(entry.joint, names, "joint")) + 1 if entry.joint else 0
+    front = orientation(entry)[:, 2]
+    if entry.front is not None:
+        front = unit_vectors(entry.front, "front")
+    elif entry.mesh is not None and body and joints[body - 1].angle is None:
+        front = np.array(joints[body - 1].normal)
+    return Part(name, body, triple(front))
+
+
+def _fingerprints(triangles: Array, body: Array, size: float) -> Array:
+    """Equal numbers for triangles of one body with the same corners, in any order."""
+    total = body.astype(np.uint64)
+    for corner in range(3):
+        mixed = np.zeros(len(triangles), np.uint64)
+        for axis in range(3):
+            mixed += np.rint(triangles[:, corner, axis] * (1e8 / size)).astype(np.int64).view("u8")
+            mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+            mixed ^= mixed >> np.uint64(29)
+        total += mixed
+    return total
+
+
+def _distinct(
+    triangles: Array, body: Array, material: Array, materials: list[Material], notes: list[str]
+) -> Array:
+    """Indices of the triangles that have area and do not repeat another."""
+    size = float(np.ptp(bounds(triangles), axis=0).max())
+    real = np.nonzero(length(area_vectors(triangles)) > 1e-15 * size**2)[0]
+    prints = _fingerprints(triangles, body, size or 1.0)[real]
+    backs = np.array([-1 if m.back is None else m.back for m in materials])
+    # Of two copies the one that names a back is kept, and otherwise the later.
+    order = np.lexsort((backs[material[real]] >= 0, prints))
+    repeated = prints[order][1:] == prints[order][:-1]
+    dropped, kept = material[real[order[:-1][repeated]]], material[real[order[1:][repeated]]]
+    clash = (dropped != kept) & (backs[kept] != dropped)
+    for lost, won in sorted(set(zip(dropped[clash], kept[clash], strict=True))):
+        notes.append(
+            f"faces of '{materials[lost].name}' and '{materials[won].name}' are coincident; "
+            f"'{materials[won].name}' is used. Remove one, or lift it by a millimetre"
+        )
+    return np.delete(real, order[:-1][repeated])
+
+
+def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> Craft:
+    transmitters = tuple(
+        Transmitter(t.power, triple(unit_vectors(t.direction, f"transmitters[{i}].direction")))
+        for i, t in enumerate(file.transmitters)
+    )
+    attitude = file.attitude and match_name(file.attitude, ATTITUDE_LAWS, "attitude")
+    return Craft(file.name or name, file.mass, file.center_of_mass, attitude, joints, transmitters)
+
+
+def assemble(file: ModelFile, path: Path, text: str | None = None) -> Spacecraft:
+    """The spacecraft that `file` describes; its paths are relative to the folder of `path`."""
+    palette, joints = Palette(file.materials, path.parent), joint_tree(file.joints)
+    parts: list[Part] = []
+    notes: list[str] = []
+    solid: list[tuple[Array, Array, Array]] = []
+    cells: list[tuple[Array, Array, Array]] = []
+    for index, entry in enumerate(file.parts):
+        stem = Path(entry.mesh).stem if entry.mesh else entry.shape or "cells"
+        name = entry.name or (f"{stem} {index + 1}" if stem in [p.name for p in parts] else stem)
+        own: list[str] = []
+        with located(f"parts[{index}] '{name}'"):
+            parts.append(_part(entry, name, joints))
+            triangles, material = part_triangles(entry, name, palette, path.parent, own)
+        notes += [f"part '{name}': {note}" for note in own]
+        block = triangles, material, np.full(len(material), index)
+        (solid if entry.cells is None else cells).append(block)
+        if (count := sum(len(block[0]) for block in solid + cells)) > limits.TRIANGLES:
+            raise too_many_triangles(count)
+
+    triangles, material, part = (np.concatenate(c) for c in zip(*solid, *cells, strict=True))
+    size = np.ptp(bounds(triangles), axis=0).max()
+    if not _SIZES[0] < size < _SIZES[1]:
+        raise InputError(f"the spacecraft is {size:g} m across; check `units` and `scale`")
+    traced = sum(len(block[0]) for block in solid)
+    model = Spacecraft(
+        _craft(file, path.stem, joints), tuple(palette.materials), tuple(parts), triangles,
+        material, part, traced, str(path), text or msgspec.json.encode(file, enc_hook=float).decode(),
+    )  # fmt: skip
+    keep = np.arange(traced, len(triangles))
+    if traced:
+        body = model.body_of[:traced]
+        distinct = _distinct(triangles[:traced], body, material[:traced], palette.materials, notes)
+        keep = np.concatenate([distinct, keep])
+    if not len(keep):
+        raise InputError("every triangle has zero area; repair the mesh")
+    return model.subset(keep, warnings=tuple(notes))
+
+
+def read_model(path: Path) -> Spacecraft:
+    file, text = read_toml(path, ModelFile)
+    with located(path):
+        return assemble(file, path, text)

@@ -1,0 +1,75 @@
+"""Spacecraft given as a table of flat cells, which cast no shadows and mirror nothing onward."""
+
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from forces.constants import Array
+from forces.directions import from_angles, normalised, unit_vectors
+from forces.errors import InputError
+from forces.files.schema import checked, located
+from forces.files.tables import Table, read_table
+from meshes import shapes
+from meshes.modelfile import UNITS, CellEntry, MaterialEntry
+from meshes.palette import Palette, overridden
+
+_SHARES = {
+    "absorptivity": ("absorptivity", "absorbed", "alpha"),
+    "specular": ("specular",),
+    "diffuse": ("diffuse",),
+    "emissivity": ("emissivity", "epsilon"),
+}
+_ANGLES = {"deg": np.pi / 180, "°": np.pi / 180, "rad": 1.0}
+_AREAS = {"m2": 1.0, "m²": 1.0, "m^2": 1.0, "cm2": 1e-4, "cm²": 1e-4}
+
+
+def _normals(table: Table) -> Array:
+    if table.find("right_ascension") is None:
+        columns = [table.require(f"normal_{axis}", f"n{axis}") for axis in "xyz"]
+        return np.column_stack([table.numbers(column) for column in columns])
+    angles = [
+        table.numbers(column, _ANGLES) if table.unit(column) else np.radians(table.numbers(column))
+        for column in (table.require("declination"), table.require("right_ascension"))
+    ]
+    return from_angles(*angles)
+
+
+def read_cells(path: Path) -> list[CellEntry]:
+    table = read_table(path)
+    columns = {"area": table.numbers(table.require("area"), _AREAS).tolist()}
+    columns["normal"] = _normals(table).tolist()
+    if table.find("center_x", "x") is not None:
+        places = [table.numbers(table.require(f"center_{a}", a), UNITS) for a in "xyz"]
+        columns["center"] = np.column_stack(places).tolist()
+    for key, names in _SHARES.items():
+        if (column := table.find(*names)) is not None:
+            columns[key] = table.numbers(column, {"%": 0.01, "-": 1.0}).tolist()
+    if (column := table.find("material")) is not None:
+        columns["material"] = [name or None for name in table.texts(column)]
+    cells = []
+    for row, (line, _) in enumerate(table.rows):
+        with located(f"{path}: line {line}"):
+            cells.append(checked({key: values[row] for key, values in columns.items()}, CellEntry))
+    return cells
+
+
+def cell_triangles(cell: CellEntry) -> Array:
+    """A square of the cell's area, wound about its normal."""
+    normal = unit_vectors(cell.normal, "normal")
+    first = normalised(np.cross(np.eye(3)[np.abs(normal).argmin()], normal))
+    axes = np.array([first, np.cross(normal, first), normal])
+    return np.asarray(shapes.plate(cell.area**0.5, cell.area**0.5) @ axes + cell.center)
+
+
+def cell_material(cell: CellEntry, default: str | None, palette: Palette, name: str) -> int:
+    """The named material, or a new one called `name` where the cell gives its own shares."""
+    named = cell.material or default
+    shares = {key: getattr(cell, key) for key in _SHARES if getattr(cell, key) is not None}
+    if not shares:
+        if named is None:
+            raise InputError("give the cell a `material`, or its `specular` and `diffuse` shares")
+        return palette.find(named)
+    base = palette.entries[palette.find(named)] if named else MaterialEntry()
+    entry = overridden(base, msgspec.convert(shares, MaterialEntry))
+    return palette.entries.index(entry) if entry in palette.entries else palette.add(name, entry)

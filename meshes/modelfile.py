@@ -1,0 +1,114 @@
+"""The keys of a model file, as docs/model-file.md describes them. Angles here are degrees."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from forces.files.schema import NonNegative, Positive, Share, Triple
+
+UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
+ORIGIN = (0.0, 0.0, 0.0)
+Kelvin = Annotated[float, Meta(ge=0, le=1e4)]
+
+
+class LayerEntry(Struct):
+    thickness: Positive
+    conductivity: Positive
+    density: NonNegative = 0.0
+    specific_heat: NonNegative = 0.0
+    name: str = ""
+
+
+class HoneycombEntry(Struct):
+    thickness: Positive
+    fill: Annotated[float, Meta(gt=0, le=1)]
+    conductivity: Positive
+    conductivity_slope: float = 0.0
+    packing: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    emissivity: Share = 0.0
+
+
+class MaterialEntry(Struct):
+    library: str | None = None
+    absorptivity: Share | None = None
+    specularity: Share | None = None
+    specular: Share | None = None
+    diffuse: Share | None = None
+    spectrum: str | None = None
+    # Unbounded here, because msgspec 0.23 crashes on a bounded number in a union with a tuple.
+    emissivity: float | Triple | None = None
+    emissivity_range: tuple[Kelvin, Kelvin] | None = None
+    infrared_specularity: Share | None = None
+    thermal: Literal["none", "mli", "panel", "fixed"] | None = None
+    back: str | None = None
+    effective_emissivity: Share | None = None
+    interior_temperature: Kelvin | None = None
+    leak: NonNegative | None = None
+    temperature: Kelvin | None = None
+    resistance: NonNegative | None = None
+    heat_capacity: Positive | None = None
+    layers: Annotated[list[LayerEntry], Meta(min_length=1, max_length=100)] | None = None
+    honeycomb: HoneycombEntry | None = None
+    power_draw: NonNegative | None = None
+
+
+class JointEntry(Struct):
+    axis: Triple
+    normal: Triple | None = None
+    origin: Triple = ORIGIN
+    offset: float = 0.0
+    limits: tuple[float, float] | None = None
+    angle: float | None = None
+    parent: str | None = None
+
+
+class CellEntry(Struct):
+    area: Positive
+    normal: Triple
+    center: Triple = ORIGIN
+    material: str | None = None
+    absorptivity: Share | None = None
+    specular: Share | None = None
+    diffuse: Share | None = None
+    emissivity: Share | None = None
+
+
+Shape = Literal["box", "plate", "disc", "sphere", "cylinder", "tube", "cone", "dish", "revolved"]
+
+
+class PartEntry(Struct):
+    name: str | None = None
+    mesh: str | None = None
+    shape: Shape | None = None
+    cells: str | list[CellEntry] | None = None
+    units: Literal["m", "cm", "mm", "in", "ft"] | None = None
+    scale: Positive = 1.0
+    material: str | None = None
+    materials: dict[str, str] = {}
+    size: list[Positive] | None = None
+    radius: Positive | None = None
+    height: Positive | None = None
+    depth: Positive | None = None
+    profile: Annotated[list[tuple[NonNegative, float]], Meta(min_length=2)] | None = None
+    segments: Annotated[int, Meta(ge=3, le=2000)] | None = None
+    rotation: Triple = ORIGIN
+    position: Triple = ORIGIN
+    joint: str | None = None
+    front: Triple | None = None
+
+
+class TransmitterEntry(Struct):
+    power: NonNegative
+    direction: Triple
+    name: str = ""
+
+
+class ModelFile(Struct):
+    mass: Positive
+    parts: Annotated[list[PartEntry], Meta(min_length=1)]
+    name: str | None = None
+    center_of_mass: Triple = ORIGIN
+    attitude: str | None = None
+    materials: dict[str, MaterialEntry] = {}
+    joints: dict[str, JointEntry] = {}
+    transmitters: list[TransmitterEntry] = []

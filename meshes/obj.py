@@ -1,0 +1,120 @@
+"""Wavefront OBJ. trimesh fans concave polygons and drops names when the .mtl file is missing."""
+
+import re
+
+import mapbox_earcut
+import numpy as np
+
+from forces import limits
+from forces.constants import Array
+from forces.errors import InputError
+from meshes.pieces import Piece, too_many_triangles
+
+_ATTRIBUTES = re.compile(r"/\S*")
+_CURE = "is the file cut off? Export it again"
+
+
+def _vertices(lines: list[str], numbers: list[int]) -> Array:
+    try:
+        points = np.loadtxt(lines, usecols=(0, 1, 2), ndmin=2)
+        if len(points) == len(lines) and np.isfinite(points).all():
+            return points
+    except (ValueError, UserWarning):
+        pass
+    for line, number in zip(lines, numbers, strict=True):
+        try:
+            if np.isfinite([float(word) for word in line.split()[:3]]).sum() != 3:
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"line {number}: a vertex needs three finite numbers; {_CURE}"
+            ) from None
+    raise InputError(f"the vertices cannot be read; {_CURE}")
+
+
+def _triangulated(polygons: Array) -> Array:
+    """Triangles for polygons (n, k, 3), wound as the polygons are."""
+    corners = polygons.shape[1]
+    fan = polygons[:, [[0, i, i + 1] for i in range(1, corners - 1)]]
+    if corners == 3:
+        return fan.reshape(-1, 3, 3)
+    areas = np.cross(fan[:, :, 1] - fan[:, :, 0], fan[:, :, 2] - fan[:, :, 0])
+    normals = areas.sum(axis=1)
+    folded = (np.einsum("nki,ni->nk", areas, normals) < 0).any(axis=1)
+    result = [fan[~folded].reshape(-1, 3, 3)]
+    for polygon, normal in zip(polygons[folded], normals[folded], strict=True):
+        flat = np.delete(polygon, np.abs(normal).argmax(), axis=1)
+        ears = mapbox_earcut.triangulate_float64(flat, np.array([corners], np.uint32))
+        cut = polygon[ears.reshape(-1, 3)]
+        backward = np.cross(cut[:, 1] - cut[:, 0], cut[:, 2] - cut[:, 0]) @ normal < 0
+        result.append(np.where(backward[:, None, None], cut[:, ::-1], cut))
+    return np.concatenate(result)
+
+
+def _corners(faces: list[str], numbers: list[int]) -> tuple[Array, Array]:
+    """The vertex numbers of all faces in one row, and how many each face has."""
+    lines = _ATTRIBUTES.sub("", "\n".join(faces)).split("\n")
+    counts = np.array([len(line.split()) for line in lines])
+    if counts.min() < 3:
+        raise InputError(f"line {numbers[counts.argmin()]}: a face needs three vertices; {_CURE}")
+    if (counts - 2).sum() > limits.TRIANGLES:
+        raise too_many_triangles(int((counts - 2).sum()))
+    blocks = []
+    for start in range(0, len(lines), 50_000):
+        try:
+            blocks.append(np.array(" ".join(lines[start : start + 50_000]).split(), dtype=np.int64))
+        except (ValueError, OverflowError):
+            bad = (i for i, x in enumerate(lines) if not re.fullmatch(r"(\s*-?\d{1,15}\b)+\s*", x))
+            line = numbers[next(bad, start)]
+            raise InputError(f"line {line}: a face lists whole numbers; {_CURE}") from None
+    return np.concatenate(blocks), counts
+
+
+def parse_obj(text: str) -> list[Piece]:
+    """One piece for each combination of material, group and object."""
+    vertices: list[str] = []
+    faces: list[str] = []
+    vertex_lines, face_lines, seen, owners = [], [], [], []
+    names = {"usemtl": "", "g": "", "o": ""}
+    pieces = {("", "", ""): 0}
+    piece = 0
+    for number, line in enumerate(text.replace("\\\n", " ").replace("\t", " ").split("\n"), 1):
+        key, _, rest = line.strip().partition(" ")
+        if key == "v":
+            vertices.append(rest or "?")
+            vertex_lines.append(number)
+        elif key == "f":
+            faces.append(rest.partition("#")[0])
+            face_lines.append(number)
+            seen.append(len(vertices))
+            owners.append(piece)
+        elif key in names:
+            names[key] = rest.strip()
+            piece = pieces.setdefault((names["usemtl"], names["g"], names["o"]), len(pieces))
+    if not faces or not vertices:
+        raise InputError(f"holds no faces; {_CURE}")
+
+    points = _vertices(vertices, vertex_lines)
+    written, counts = _corners(faces, face_lines)
+    index = np.where(written < 0, written + np.repeat(seen, counts), written - 1)
+    starts = np.cumsum(counts) - counts
+    if (bad := (index < 0) | (index >= len(points))).any():
+        line_number = face_lines[np.searchsorted(starts, bad.argmax(), side="right") - 1]
+        raise InputError(f"line {line_number}: vertex {written[bad][0]} does not exist; {_CURE}")
+    if not text.endswith("\n"):
+        ragged = len({word.count("/") for word in faces[-1].split()}) > 1
+        if ragged or np.bincount(index, minlength=len(points)).min() == 0:
+            raise InputError(
+                f"line {number}: the file stops in mid-line with vertices unused; {_CURE}, "
+                "or end the line if it is whole"
+            )
+
+    labels = list(pieces)
+    result = []
+    kinds = np.array(owners) * (counts.max() + 1) + counts
+    order = np.argsort(kinds, kind="stable")
+    for same in np.split(order, np.nonzero(np.diff(kinds[order]))[0] + 1):
+        polygons = points[index[starts[same, None] + np.arange(counts[same[0]])]]
+        material, *objects = labels[owners[same[0]]]
+        result.append(Piece(_triangulated(polygons), material, tuple(filter(None, objects))))
+    return result

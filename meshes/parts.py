@@ -1,0 +1,132 @@
+"""One entry of `[[parts]]` as placed triangles with their materials."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from forces import limits
+from forces.constants import Array
+from forces.directions import rotation_about
+from forces.errors import InputError, suggestion
+from forces.files.schema import located
+from forces.files.text import find_file
+from meshes import shapes
+from meshes.cells import cell_material, cell_triangles, read_cells
+from meshes.modelfile import UNITS, PartEntry
+from meshes.palette import Palette
+from meshes.pieces import Piece, too_many_triangles
+from meshes.readers import read_mesh
+
+_SHAPES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
+    "box": (shapes.box, ("size",)),
+    "plate": (shapes.plate, ("size",)),
+    "disc": (shapes.disc, ("radius",)),
+    "sphere": (shapes.sphere, ("radius",)),
+    "cylinder": (shapes.cylinder, ("radius", "height")),
+    "tube": (shapes.tube, ("radius", "height")),
+    "cone": (shapes.cone, ("radius", "height")),
+    "dish": (shapes.dish, ("radius", "depth")),
+    "revolved": (shapes.revolved, ("profile",)),
+}
+_DIMENSIONS = ("size", "radius", "height", "depth", "profile")
+# Exporters number repeated names: foil_gold.003, wing_1.
+_COUNTER = re.compile(r"[._]\d+$")
+
+
+def orientation(entry: PartEntry) -> Array:
+    """The part's rotation: about fixed X, then Y, then Z."""
+    x, y, z = map(rotation_about, np.eye(3), np.radians(entry.rotation))
+    return np.asarray(np.round(z @ y @ x, 15))
+
+
+def _shape(entry: PartEntry, shape: str) -> Array:
+    make, needed = _SHAPES[shape]
+    if {key for key in _DIMENSIONS if getattr(entry, key) is not None} != set(needed):
+        raise InputError(f"a {shape} takes `{'` and `'.join(needed)}`, and no other dimension")
+    if entry.size is not None:
+        count = 3 if shape == "box" else 2
+        if len(entry.size) != count or entry.segments is not None:
+            raise InputError(f"a {shape} takes a `size` of {count} numbers, and no `segments`")
+        return make(*entry.size)
+    count = 2 * len(entry.profile or ()) * (entry.segments or shapes.SEGMENTS)
+    if count > limits.TRIANGLES:
+        raise too_many_triangles(count)
+    values = [np.array(getattr(entry, key)) for key in needed]
+    return make(*values, entry.segments) if entry.segments else make(*values)
+
+
+def _assigned(piece: Piece, keys: list[str]) -> str | None:
+    """The key that names the piece: its material before its objects, exact before loose."""
+    for name in piece.names:
+        for spelling in (name, _COUNTER.sub("", name)):
+            alike = [key for key in keys if key.casefold() == spelling.casefold()]
+            if spelling in keys or len(alike) == 1:
+                return spelling if spelling in keys else alike[0]
+    return None
+
+
+def _assign(
+    entry: PartEntry, pieces: list[Piece], palette: Palette, notes: list[str]
+) -> list[tuple[Array, int]]:
+    keys = list(entry.materials)
+    for key in keys:
+        if not any(_assigned(piece, [key]) for piece in pieces):
+            known = dict.fromkeys(name for piece in pieces for name in piece.names)
+            raise InputError(
+                f"materials: the mesh has no material or object '{key}'; {suggestion(key, known)}"
+            )
+    chosen = [_assigned(piece, keys) for piece in pieces]
+    left = [p.names[0] if p.names else "" for p, k in zip(pieces, chosen, strict=True) if k is None]
+    listed = ", ".join(f"'{name or '(unnamed)'}'" for name in list(dict.fromkeys(left))[:12])
+    if left and entry.material is None:
+        what = f"no material is assigned to {listed}" if any(left) else "has no material"
+        raise InputError(f"{what}; add `material` to the part")
+    if left and (keys or len({piece.material for piece in pieces}) > 1):
+        notes.append(
+            f"mesh material {listed} has no assignment and gets '{entry.material}'; "
+            "list it under `materials` if that is not meant"
+        )
+    names = [entry.material if key is None else entry.materials[key] for key in chosen]
+    return [(p.triangles, palette.find(n or "")) for p, n in zip(pieces, names, strict=True)]
+
+
+def _cells(entry: PartEntry, name: str, palette: Palette, folder: Path) -> list[tuple[Array, int]]:
+    cells = entry.cells or []
+    if isinstance(cells, str):
+        cells = read_cells(find_file(cells, folder))
+    blocks = []
+    for index, cell in enumerate(cells):
+        with located(f"cell {index + 1}"):
+            material = cell_material(cell, entry.material, palette, f"{name} cell {index + 1}")
+            blocks.append((cell_triangles(cell), material))
+    return blocks
+
+
+def part_triangles(
+    entry: PartEntry, name: str, palette: Palette, folder: Path, notes: list[str]
+) -> tuple[Array, Array]:
+    """Triangles (n, 3, 3) in metres and body axes, and their materials. Warnings join `notes`."""
+    if sum(source is not None for source in (entry.mesh, entry.shape, entry.cells)) != 1:
+        raise InputError("give exactly one of `mesh`, `shape` and `cells`")
+    stray = [key for key in (*_DIMENSIONS, "segments") if getattr(entry, key) is not None]
+    if entry.shape is None and stray:
+        raise InputError(f"`{stray[0]}` belongs to a `shape`; use `scale` to resize this part")
+    unit = UNITS[entry.units or "m"]
+    if entry.shape is not None:
+        blocks = _assign(entry, [Piece(_shape(entry, entry.shape))], palette, notes)
+    elif entry.mesh is not None:
+        pieces, stated = read_mesh(find_file(entry.mesh, folder))
+        if stated is not None and entry.units is not None and stated != unit:
+            notes.append("the mesh file states its own units, so `units` is ignored; remove it")
+        unit = stated or unit
+        blocks = _assign(entry, pieces, palette, notes)
+    else:
+        blocks = _cells(entry, name, palette, folder)
+    if not any(len(block) for block, _ in blocks):
+        raise InputError("has no surface; check its dimensions")
+    points = np.concatenate([block for block, _ in blocks]).reshape(-1, 3)
+    points = points @ (orientation(entry).T * unit * entry.scale) + entry.position
+    materials = np.repeat([index for _, index in blocks], [len(block) for block, _ in blocks])
+    return points.reshape(-1, 3, 3), materials

@@ -1,0 +1,85 @@
+"""A spacecraft as the tracer sees it: triangles, each with a material, a part and a body."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from forces.constants import Array
+from forces.craft import Craft
+from forces.materials import Material
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    body: int
+    front: tuple[float, float, float]  # the way a solid panel of one material faces
+
+
+@dataclass(frozen=True, eq=False)
+class Spacecraft:
+    """A loaded model. Lengths are in metres, in body axes, with every joint at zero."""
+
+    craft: Craft = field(repr=False)
+    materials: tuple[Material, ...] = field(repr=False)
+    parts: tuple[Part, ...] = field(repr=False)
+    triangles: Array = field(repr=False)  # (n, 3, 3); those of flat cells come last
+    material_of: Array = field(repr=False)
+    part_of: Array = field(repr=False)
+    traced: int  # the triangles before the cells, which alone cast shadows and mirror light
+    source: str
+    text: str = field(repr=False)
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.craft.name
+
+    @property
+    def mass(self) -> float:
+        return self.craft.mass
+
+    @cached_property
+    def body_of(self) -> Array:
+        return np.array([part.body for part in self.parts])[self.part_of]
+
+    @cached_property
+    def area_vectors(self) -> Array:
+        return area_vectors(self.triangles)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The lowest and the highest corner, (2, 3)."""
+        return bounds(self.triangles)
+
+    @cached_property
+    def digest(self) -> str:
+        """SHA-256 of everything that a result depends on."""
+        digest = hashlib.sha256(msgspec.json.encode((self.craft, self.materials, self.parts)))
+        for array in (self.triangles, self.material_of, self.part_of, np.array([self.traced])):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    def subset(self, facets: Array, warnings: tuple[str, ...] = ()) -> "Spacecraft":
+        """The spacecraft made of the facets at these ascending indices."""
+        return replace(
+            self,
+            triangles=self.triangles[facets],
+            material_of=self.material_of[facets],
+            part_of=self.part_of[facets],
+            traced=int((facets < self.traced).sum()),
+            warnings=warnings,
+        )
+
+
+def area_vectors(triangles: Array) -> Array:
+    """Winding normal times area, (n, 3)."""
+    return np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]) / 2
+
+
+def bounds(triangles: Array) -> Array:
+    columns = [triangles[..., axis] for axis in range(3)]
+    return np.array([[c.min() for c in columns], [c.max() for c in columns]])
