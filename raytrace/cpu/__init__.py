@@ -1,0 +1,1 @@
+"""The default engine: beams of pixels rasterised with numba."""

@@ -1,0 +1,78 @@
+"""The `cpu` engine."""
+
+import threading
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from forces import tally
+from forces.tally import Tally
+from raytrace.cpu import beams, raster
+from raytrace.cpu.rays import new_stack
+from raytrace.cpu.simd import LANES
+from raytrace.lattice import View
+from raytrace.scene import Scene
+
+
+class _Workspace:
+    """One thread's memory. Its size depends on the facets, not on the pixels."""
+
+    def __init__(self, facets: int, room: int) -> None:
+        self.room = room
+        self.stack = new_stack()
+        self.surfaces = (
+            np.full(raster.CANVAS, raster.FAR, np.float32),
+            np.full(raster.CANVAS, -1, np.float32),
+            np.zeros(raster.TABLE, np.float32),
+            np.zeros(LANES, np.int32),
+        )
+        self.buffers = beams.Buffers(
+            found=np.empty((beams.FOUND + raster.BUNDLE, raster.RUN), np.int32),
+            runs=np.empty((room, raster.RUN), np.int32),
+            beams=np.empty((room // 2, beams.BEAM)),
+            groups=np.empty((beams.FOUND, beams.GROUP), np.int64),
+            group_of=np.full(facets, -1, np.int32),
+            record_of=np.full(2 * facets, -1, np.int32),
+            sides=np.empty(2 * facets, np.int64),
+            light=np.empty((2 * facets, tally.COLUMNS)),
+            counters=np.zeros(4, np.int64),
+        )
+
+
+class CpuEngine:
+    name = "cpu"
+    threaded = True
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._forest = scene.forest
+        self._local = threading.local()
+
+    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
+        for view in views:
+            yield self._trace_one(view, reflections, band)
+
+    def _trace_one(self, view: View, reflections: int, band: int) -> Tally:
+        scene = self._scene
+        work = getattr(self._local, "work", None) or _Workspace(scene.traced, 2 * beams.FOUND)
+        while True:
+            count, escaped = beams.trace_view(
+                self._forest.nodes,
+                self._forest.leaves,
+                scene.facet_table(band),
+                view.poses,
+                view.axes,
+                view.columns,
+                view.rows,
+                view.pixel,
+                scene.clearance,
+                reflections,
+                work.stack,
+                work.surfaces,
+                tuple(work.buffers),
+            )
+            if count >= 0:
+                self._local.work = work
+                buffers = work.buffers
+                return Tally(buffers.sides[:count].copy(), buffers.light[:count].copy(), escaped)
+            work = _Workspace(scene.traced, 2 * work.room)

@@ -1,0 +1,1 @@
+"""The GPU engine: one ray per pixel in CUDA C++, driven by CuPy."""

@@ -1,0 +1,98 @@
+"""Which sides see space, and what lies behind a panel's face. Each body is looked at alone."""
+
+import numpy as np
+
+from forces.compiled import helper, inlined, kernel
+from forces.constants import Array
+from forces.vectors import Vector, accumulate, minus, plus, read, scaled, tangents
+from raytrace.cpu.rays import Geometry, geometry, nearest_in_body
+
+_FAR = 1e15
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def escape_directions(count: int) -> Array:
+    """Directions about +Z from steep to grazing, along which a side looks for space."""
+    cosine = 1 - (np.arange(count) + 0.5) / count
+    turn, sine = _GOLDEN_ANGLE * np.arange(count), np.sqrt(1 - cosine**2)
+    return np.column_stack([sine * np.cos(turn), sine * np.sin(turn), cosine])
+
+
+@inlined
+def _point(corners: Array, a: float, b: float) -> Vector:
+    first = read(corners[0], 0)
+    along = plus(first, minus(read(corners[1], 0), first), a)
+    return plus(along, minus(read(corners[2], 0), first), b)
+
+
+@inlined
+def _covering(
+    scene: Geometry, body: int, facet: int, point: Vector, normal: Vector, clearance: float
+) -> int:
+    """A later facet that lies in the same place, or −1."""
+    above = plus(point, normal, clearance)
+    down = scaled(normal, -1.0)
+    return int(nearest_in_body(scene, body, above, down, 0.0, 2 * clearance, facet + 1.0)[0])
+
+
+@helper
+def _sees_space(
+    scene: Geometry, body: int, point: Vector, normal: Vector, directions: Array,
+    clearance: float, contact: float,
+) -> bool:  # fmt: skip
+    met, distance = nearest_in_body(scene, body, point, normal, clearance, _FAR, 0.0)
+    if met < 0 or distance < contact:
+        return bool(met < 0)
+    first, second = tangents(normal)
+    for x, y, z in directions:
+        along = plus(plus(scaled(normal, z), first, x), second, y)
+        if nearest_in_body(scene, body, point, along, clearance / z, _FAR, 0.0)[0] < 0:
+            return True
+    return False
+
+
+@kernel
+def exposure(
+    nodes: Array, leaves: Array, stack: tuple[Array, Array], triangles: Array, normals: Array,
+    bodies: Array, facets: Array, divisions: Array, directions: Array, clearance: float,
+    contact: float,
+) -> Array:  # fmt: skip
+    """For both sides of `facets`, (k, 2, 5): the share that sees space, the part of that share
+    which no later facet coincides with, and that part times its centroid.
+
+    A facet is sampled at the centres of `divisions`² equal triangles. A surface nearer than
+    `contact` buries a point at once.
+    """
+    scene = geometry(nodes, leaves, nodes, stack[0], stack[1])
+    result = np.zeros((len(facets), 2, 5))
+    for index, facet in enumerate(facets):
+        count, body, normal = divisions[index], bodies[facet], read(normals[facet], 0)
+        weight = 1.0 / count**2
+        for i in range(count):
+            for j in range(2 * (count - i) - 1):
+                third = (1 + j % 2) / 3
+                point = _point(triangles[facet], (i + third) / count, (j // 2 + third) / count)
+                for side in range(2):
+                    outward = scaled(normal, 1.0 - 2 * side)
+                    if _sees_space(scene, body, point, outward, directions, clearance, contact):
+                        result[index, side, 0] += weight
+                        if _covering(scene, body, facet, point, normal, clearance) < 0:
+                            result[index, side, 1] += weight
+                            accumulate(result[index, side], 2, point, weight)
+    return result
+
+
+@kernel
+def facets_behind(
+    nodes: Array, leaves: Array, stack: tuple[Array, Array], points: Array, directions: Array,
+    bodies: Array, near: Array, far: Array, first_facets: Array,
+) -> tuple[Array, Array]:  # fmt: skip
+    """The facet that each ray meets within its own body (or −1), and the distance."""
+    scene = geometry(nodes, leaves, nodes, stack[0], stack[1])
+    facets, distances = np.empty(len(points), np.int64), np.empty(len(points))
+    for i in range(len(points)):
+        start, along = read(points[i], 0), read(directions[i], 0)
+        facets[i], distances[i] = nearest_in_body(
+            scene, bodies[i], start, along, near[i], far[i], first_facets[i]
+        )
+    return facets, distances

@@ -1,0 +1,61 @@
+"""Traces the tables that serve planet light and drag (see forces.planets.response)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forces import response
+from forces.constants import Array
+from forces.lookup import distinct_nodes
+from forces.optics import INFRARED, SOLAR
+from forces.planets.response import PANELS, PlanetResponse
+from forces.poses import sample_suns
+from forces.thermal import patches as patch
+from raytrace.jobs import Job, Outcome
+from raytrace.lattice import round_down, typical_width
+from raytrace.sweep import Sweep
+
+# Planet light is a few per cent of sunlight and comes from a wide disc, so coarser tables serve.
+_ALONE_BANDS, _TOGETHER_BANDS = 24, 12
+_PIXELS_ACROSS = 70
+_POSE_SPACING, _MOST_POSES = 0.35, 48
+
+
+def planet_columns(outcome: Outcome, panels: int) -> Array:
+    rows, patches = outcome.rows, outcome.patches
+    absorbed = patches[..., patch.AREA, None] * patches[..., [patch.FRONT_LIGHT, patch.BACK_LIGHT]]
+    belongs = patches[..., patch.PANEL, None] == np.arange(panels)
+    by_panel = np.einsum("nkp,nkf->npf", belongs, absorbed).reshape(len(rows), 2 * panels)
+    push, recoil = (rows[:, first : first + 3] for first in (response.SRP, response.HEAT))
+    return np.column_stack([push, recoil, rows[:, response.LIT_AREA], by_panel])
+
+
+def trace_planet_response(sweep: Sweep, pixel: float, reflections: int) -> PlanetResponse:
+    scene = sweep.scene
+    joints, panels = scene.model.craft.joints, len(scene.surfaces.panels)
+    pixel = max(pixel, round_down(typical_width(scene) / _PIXELS_ACROSS))
+    grey = np.allclose(scene.shares(SOLAR), scene.shares(INFRARED), atol=1e-9)
+    bands = (SOLAR,) if grey else (SOLAR, INFRARED)
+    present = [int(body) for body in np.nonzero(np.bincount(scene.body))[0]]
+    mutual = len(scene.corners) > 1
+    suns = sample_suns(joints, _POSE_SPACING, _MOST_POSES) if mutual else np.zeros((0, 3))
+    (fine, fine_index), (coarse, coarse_index) = map(
+        distinct_nodes, (_ALONE_BANDS, _TOGETHER_BANDS)
+    )
+
+    jobs = [Job(fine, pixel, reflections, band, fine, body) for body in present for band in bands]
+    for sun in suns:
+        facing = np.tile(sun, (len(coarse), 1))
+        jobs += [Job(coarse, pixel, reflections, band, facing) for band in bands]
+    traced = (planet_columns(outcome, panels) for outcome in sweep.run("planet light", jobs))
+
+    alone = np.zeros((scene.bodies, 2, *fine_index.shape, PANELS + 2 * panels))
+    for body in present:
+        alone[body] = [next(traced)[fine_index] for _ in bands]
+    together = np.zeros((len(suns), 2, *coarse_index.shape, alone.shape[-1]))
+    apart = PlanetResponse(joints, alone, suns[:0], together[:0])
+    for table, sun in zip(together, suns, strict=True):
+        facing, flux = np.tile(sun, (len(coarse), 1)), np.ones((len(coarse), 1, 2))
+        unshaded = apart.respond(facing, coarse[:, None], flux).swapaxes(0, 1)
+        table[:] = (np.array([next(traced) for _ in bands]) - unshaded)[:, coarse_index]
+    return replace(apart, pose_suns=suns, together=together)

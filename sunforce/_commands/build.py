@@ -1,0 +1,79 @@
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+import sunforce
+from forces.errors import InputError
+from forces.files.atomic import require_writable
+from sunforce._commands import options
+from sunforce._commands.printing import print_json, progress_display
+
+
+def _target(output: str | None, model: str, series: bool) -> Path:
+    from sunforce._grids import is_grid_file
+
+    target = require_writable(output or f"{Path(model).stem}{'-series' if series else ''}.nc")
+    if target.suffix.lower() in (".toml", Path(model).suffix.lower()) and target.is_file():
+        if not is_grid_file(target):
+            raise InputError(f"{target}: would be overwritten and is no grid; choose a .nc name")
+    return target
+
+
+@click.command("build")
+@click.argument("model")
+@options.output("The grid file [default: the model's name with .nc].", required=False)
+@click.option("--step", type=float, metavar="DEG", help="Between Sun directions [default: 2].")
+@options.pixel
+@click.option("--tolerance", type=float, help="Choose pixel and step for this share of RMS error.")
+@options.reflections
+@options.engine
+@click.option("--threads", type=int, help="CPU threads [default: all cores].")
+@click.option("--scheduler", metavar="ADDRESS", help="Trace on this Dask cluster.")
+@options.exchange
+@click.option("--fourier", is_flag=True, help="Trace the XZ circle only, for a Fourier series.")
+@click.option("--order", type=int, help="Order of the series [default: 89]; implies --fourier.")
+@click.option("--planet-light/--no-planet-light", default=True, help="Tables for albedo and drag.")
+@click.option("--geometry/--no-geometry", default=True, help="Keep the mesh, for `report`.")
+@options.picture("Draw the result.")
+@options.as_json
+@options.mesh_options
+def command(
+    model: str, output: str | None, fourier: bool, order: int | None, png: str | None,
+    as_json: bool, mesh: dict[str, Any], **settings: Any,
+) -> None:  # fmt: skip
+    """Trace every Sun direction into a grid. An interrupted build resumes when run again."""
+    start, series = time.monotonic(), fourier or order is not None
+    target = _target(output, model, series)
+    if png:
+        require_writable(png)
+    checkpoint = target.with_name(f"{target.name}.partial")
+    spacecraft = sunforce.load_model(model, **mesh)
+    with progress_display() as progress:
+        settings |= {"checkpoint": checkpoint, "progress": progress}
+        table = (
+            sunforce.build_series(spacecraft, order=order, **settings)
+            if series
+            else sunforce.build_grid(spacecraft, **settings)
+        )
+    table.save(target)
+    checkpoint.unlink(missing_ok=True)
+    if png:
+        sunforce.draw_grid(table, png)
+    made = table.provenance
+    fineness = {"step": table.step} if isinstance(table, sunforce.Grid) else {"order": table.order}
+    keys = ("pixel", "reflections", "engine", "pixel_error", "interpolation_error", "total_error")
+    seconds = time.monotonic() - start
+    if as_json:
+        print_json(
+            {"file": target, **fineness, **{k: getattr(made, k) for k in keys}, "seconds": seconds}
+        )
+        return
+    what = f"order {fineness['order']}" if series else f"step {fineness['step']:g}°"
+    click.echo(
+        f"{target}: {what}, pixel {made.pixel:g} m, {made.reflections} reflections, "
+        f"{made.engine} engine, {seconds:.0f} s\n"
+        f"estimated RMS error {made.total_error:.3%} of the force "
+        f"(pixels {made.pixel_error:.3%}, interpolation {made.interpolation_error:.3%})"
+    )

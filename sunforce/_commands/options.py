@@ -1,0 +1,78 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from forces.constants import SOLAR_CONSTANT
+
+_MESH_OPTIONS: dict[str, tuple[Any, str]] = {
+    "mass": (float, "Mass in kg: needed for a bare mesh, and overrides any other."),
+    "units": (str, "Bare mesh: m (default), cm, mm, in or ft."),
+    "scale": (float, "Bare mesh: a further factor on all lengths."),
+    "material": (str, "Bare mesh: a library surface, such as black-blanket."),
+    "absorptivity": (float, "Bare mesh: absorbed share of sunlight."),
+    "specularity": (float, "Bare mesh: mirrored share of what is reflected."),
+    "specular": (float, "Bare mesh: mirrored share of the incident light."),
+    "diffuse": (float, "Bare mesh: scattered share of the incident light."),
+    "emissivity": (float, "Bare mesh: infrared emissivity."),
+    "thermal": (str, "Bare mesh: none (default) or mli."),
+}
+
+
+def mesh_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the options of `load_model`, and passes those that were given as `mesh`."""
+
+    @functools.wraps(command)
+    def gathered(**values: Any) -> None:
+        mesh = {name: value for name in _MESH_OPTIONS if (value := values.pop(name)) is not None}
+        command(**values, mesh=mesh)
+
+    for name, (kind, text) in reversed(_MESH_OPTIONS.items()):
+        click.option(f"--{name}", type=kind, help=text)(gathered)
+    return gathered
+
+
+def without_mass(model: str, mesh: dict[str, Any]) -> dict[str, Any]:
+    """`mesh` for a command whose result does not depend on mass."""
+    from pathlib import Path
+
+    from meshes.readers import mesh_kind
+
+    return {"mass": 1.0} | mesh if mesh_kind(Path(model)) else mesh
+
+
+def vector(name: str, text: str, **more: Any) -> Any:
+    return click.option(name, type=float, nargs=3, metavar="X Y Z", help=text, **more)
+
+
+def output(text: str, required: bool = True) -> Any:
+    return click.option("-o", "--output", metavar="PATH", required=required, help=text)
+
+
+def picture(text: str) -> Any:
+    return click.option("--png", metavar="FILE", help=text)
+
+
+def words(values: tuple[str, ...]) -> list[str]:
+    """The items of an option that repeats, lists with commas, or both."""
+    return [word.strip() for value in values for word in value.split(",") if word.strip()]
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+pixel = click.option("--pixel", type=float, help="Pixel size in metres [default: from the size].")
+reflections = click.option(
+    "--reflections", default=3, show_default=True, help="Mirror bounces after the first hit."
+)
+flux = click.option("--flux", default=SOLAR_CONSTANT, show_default=True, help="Sunlight in W/m².")
+engine = click.option(
+    "--engine",
+    default="auto",
+    metavar="auto|cpu|cuda|embree",
+    help="auto takes a GPU if one works.",
+)
+exchange = click.option(
+    "--exchange", is_flag=True, help="Follow diffuse light and heat from surface to surface."
+)

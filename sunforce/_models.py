@@ -1,0 +1,133 @@
+"""Loading and checking spacecraft."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from forces.errors import InputError, require_positive, warn
+from forces.files.schema import checked, located
+from forces.files.text import PathLike
+from meshes.assembly import assemble, find_model, read_model
+from meshes.modelfile import ModelFile
+from meshes.readers import mesh_kind
+from meshes.spacecraft import Spacecraft
+
+
+@dataclass(frozen=True)
+class ModelCheck:
+    name: str
+    mass: float  # kg
+    size: list[float]  # m along X, Y and Z, with the joints at zero
+    triangles: int
+    pixel: float  # m; the one asked for, or the default
+    parts: list[dict[str, Any]]  # name, triangles, area (m²) and joint
+    materials: list[dict[str, Any]]  # name, area (m²), shares, emissivity and thermal
+    warnings: list[str]
+
+
+def _bare_mesh(
+    path: Path, mass: float, part: dict[str, Any], surface: dict[str, Any]
+) -> Spacecraft:
+    if "material" in surface:
+        surface["library"] = surface.pop("material")
+    if not surface.keys() & {"library", "absorptivity", "specular", "diffuse"}:
+        if "specularity" in surface:
+            raise InputError(
+                f"{path}: --specularity shares out what is reflected; add --absorptivity"
+            )
+        warn(f"{path}: no material is given, so all light is absorbed; see --absorptivity")
+        surface["absorptivity"] = 1.0
+    parts = [{"mesh": path.name, "material": "surface", **part}]
+    try:
+        file = checked({"mass": mass, "parts": parts, "materials": {"surface": surface}}, ModelFile)
+        return assemble(file, path)
+    except InputError as error:
+        message = str(error).removeprefix(f"parts[0] '{path.stem}': ").removeprefix(f"{path}: ")
+        with located(path):
+            raise InputError(message) from None
+
+
+def load_model(
+    path: PathLike,
+    *,
+    mass: float | None = None,
+    units: str | None = None,
+    scale: float | None = None,
+    material: str | None = None,
+    absorptivity: float | None = None,
+    specularity: float | None = None,
+    specular: float | None = None,
+    diffuse: float | None = None,
+    emissivity: float | None = None,
+    thermal: str | None = None,
+) -> Spacecraft:
+    """A spacecraft from a model file, a bundled name such as "gps-iir", or a bare mesh file.
+
+    `mass` (kg) overrides a model's own. A bare mesh needs it, and takes the other arguments as the
+    model file's keys of the same names; `material` names a library surface.
+    """
+    file = find_model(path)
+    part = {"units": units, "scale": scale}
+    surface = {
+        "material": material, "absorptivity": absorptivity, "specularity": specularity,
+        "specular": specular, "diffuse": diffuse, "emissivity": emissivity, "thermal": thermal,
+    }  # fmt: skip
+    part, surface = ({k: v for k, v in d.items() if v is not None} for d in (part, surface))
+    mass = None if mass is None else require_positive("the mass", mass)
+    if mesh_kind(file):
+        if mass is None:
+            raise InputError(f"{file}: a bare mesh has no mass; give --mass in kg")
+        return _bare_mesh(file, mass, part, surface)
+    if file.suffix.lower() == ".nc":
+        raise InputError(f"{file}: is a grid; give a model file, a mesh or a bundled name here")
+    if stray := [*part, *surface]:
+        raise InputError(
+            f"{path}: --{stray[0]} is for a bare mesh; set it in the model file instead"
+        )
+    model = read_model(file)
+    if mass is None:
+        return model
+    return replace(model, craft=msgspec.structs.replace(model.craft, mass=mass))
+
+
+def as_model(model: Spacecraft | PathLike) -> Spacecraft:
+    """A spacecraft that is about to be traced, with what is doubtful about it said aloud."""
+    from raytrace.inspection import size_warnings
+
+    loaded = model if isinstance(model, Spacecraft) else load_model(model)
+    for note in (*loaded.warnings, *size_warnings(loaded)):
+        warn(f"{loaded.source}: {note}")
+    return loaded
+
+
+def check_model(model: Spacecraft | PathLike, *, pixel: float | None = None) -> ModelCheck:
+    """A summary of the model, and warnings about what would spoil a result."""
+    from raytrace.inspection import all_warnings
+    from raytrace.lattice import default_pixel
+    from raytrace.scene import Scene
+
+    model = model if isinstance(model, Spacecraft) else load_model(model)
+    scene = Scene(model)
+    pixel = default_pixel(scene) if pixel is None else require_positive("the pixel", pixel)
+    joints = [None, *(joint.name for joint in model.craft.joints)]
+    parts = [
+        {
+            "name": part.name,
+            "triangles": int((model.part_of == i).sum()),
+            "area": float(scene.area[model.part_of == i].sum()),
+            "joint": joints[part.body],
+        }
+        for i, part in enumerate(model.parts)
+    ]
+    figures = ("absorptivity", "specular", "diffuse", "emissivity", "thermal")
+    materials = [
+        {"name": material.name, "area": float(scene.area[model.material_of == i].sum())}
+        | {key: getattr(material, key) for key in figures}
+        for i, material in enumerate(model.materials)
+    ]
+    size = np.ptp(model.bounds, axis=0).tolist()
+    notes = all_warnings(scene, pixel)
+    return ModelCheck(model.name, model.mass, size, len(scene.area), pixel, parts, materials, notes)

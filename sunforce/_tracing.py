@@ -1,0 +1,98 @@
+"""Tracing a spacecraft: single directions, grids and series."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forces.constants import SOLAR_CONSTANT
+from forces.directions import unit_vectors
+from forces.errors import require_positive
+from forces.files.text import PathLike
+from forces.grid import Grid
+from forces.series import Series
+from forces.table import EVERYTHING, Forces
+from forces.thermal.panel import panel_laws
+from forces.thermal.patches import recoil
+from meshes.spacecraft import Spacecraft
+from raytrace import build
+from raytrace.lattice import checked_pixel
+from raytrace.scene import Scene
+from raytrace.sweep import checked_threads
+from raytrace.tracer import Tracer, checked_reflections
+from sunforce._models import as_model
+
+
+def trace_force(
+    model: Spacecraft | PathLike,
+    sun: ArrayLike,
+    *,
+    flux: float = SOLAR_CONSTANT,
+    pixel: float | None = None,
+    reflections: int = 3,
+    engine: str = "auto",
+    exchange: bool = False,
+) -> Forces:
+    """Forces traced directly for one Sun vector in body axes, or for an array of them."""
+    suns, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
+    model, flat = as_model(model), suns.reshape(-1, 3)
+    scene, gains = Scene(model), None
+    pixel, reflections = checked_pixel(scene, pixel, len(flat)), checked_reflections(reflections)
+    if exchange:
+        from raytrace.exchange.gains import with_exchange
+
+        scene, gains = with_exchange(model, checked_threads(None), None, flat)
+    tracer, laws = Tracer(scene, engine), panel_laws(scene.surfaces.panels)
+    values = np.empty((len(flat), 13))
+    for start in range(0, len(flat), 64):
+        rows, patches = tracer.responses(
+            flat[start : start + 64], pixel, reflections, exchange=gains
+        )
+        panels = np.array([recoil(laws, own[None], flux)[0] for own in patches])
+        values[start : start + 64] = EVERYTHING.of(rows, panels, flux)
+    values = values.reshape(*suns.shape[:-1], 13)
+    return Forces._of(values[..., :6], values[..., 6:12], values[..., 12], np.asarray(model.mass))
+
+
+def build_grid(
+    model: Spacecraft | PathLike,
+    *,
+    step: float | None = None,
+    pixel: float | None = None,
+    tolerance: float | None = None,
+    reflections: int = 3,
+    engine: str = "auto",
+    threads: int | None = None,
+    scheduler: Any = None,
+    exchange: bool = False,
+    planet_light: bool = True,
+    geometry: bool = True,
+    checkpoint: PathLike | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Grid:
+    """Trace every Sun direction, `step` degrees apart (default 2), with `pixel` in metres.
+
+    `tolerance`, a share of the RMS force, chooses whichever of the two is not given. `scheduler` is
+    a Dask address or client. `planet_light` adds the tables for albedo, infrared and drag, and
+    `geometry` the mesh for reports. Finished work is kept in the file `checkpoint`, which a later
+    call resumes from; delete it once the grid is saved. `progress` gets (stage, done, total).
+    """
+    settings = build.Settings(
+        step, pixel, tolerance, reflections, engine, threads, scheduler, exchange, planet_light,
+        geometry, Path(checkpoint) if checkpoint else None, progress,
+    )  # fmt: skip
+    return build.build_grid(as_model(model), settings)
+
+
+def build_series(
+    model: Spacecraft | PathLike, *, order: int | None = None, **options: Any
+) -> Series:
+    """Trace only the Sun directions in the XZ plane, and fit a Fourier series (default order 89).
+
+    `options` are those of `build_grid`; a `tolerance` chooses the order if none is given.
+    """
+    if options.get("checkpoint"):
+        options["checkpoint"] = Path(options["checkpoint"])
+    return build.build_series(as_model(model), build.Settings(**options), order)
