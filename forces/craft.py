@@ -34,6 +34,7 @@ class Craft(msgspec.Struct, frozen=True):
     joints: tuple[Joint, ...] = ()
     transmitters: tuple[Transmitter, ...] = ()
     panels: tuple[Panel, ...] = ()
+    sun_axis: tuple[float, float, float] = (0.0, 0.0, 1.0)  # for the sun-pointing law
 
     def beamed_power(self) -> Array:
         """Σ power · direction over the transmitters, W in body axes."""

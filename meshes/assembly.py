@@ -19,7 +19,7 @@ from meshes.modelfile import ModelFile, PartEntry
 from meshes.palette import Palette
 from meshes.parts import orientation, part_triangles
 from meshes.pieces import too_many_triangles
-from meshes.spacecraft import Part, Spacecraft, area_vectors, bounds
+from meshes.spacecraft import Part, Spacecraft, area_vectors, bounds, point_keys
 
 _BUNDLED = Path(__file__).with_name("bundled")
 _SIZES = (1e-6, 1e7)  # m
@@ -48,26 +48,14 @@ def _part(entry: PartEntry, name: str, joints: tuple[Joint, ...]) -> Part:
     return Part(name, body, triple(front))
 
 
-def _fingerprints(triangles: Array, body: Array, size: float) -> Array:
-    """Equal numbers for triangles of one body with the same corners, in any order."""
-    total = body.astype(np.uint64)
-    for corner in range(3):
-        mixed = np.zeros(len(triangles), np.uint64)
-        for axis in range(3):
-            mixed += np.rint(triangles[:, corner, axis] * (1e8 / size)).astype(np.int64).view("u8")
-            mixed = (mixed ^ (mixed >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
-            mixed ^= mixed >> np.uint64(29)
-        total += mixed
-    return total
-
-
 def _distinct(
     triangles: Array, body: Array, material: Array, materials: list[Material], notes: list[str]
 ) -> Array:
     """Indices of the triangles that have area and do not repeat another."""
     size = float(np.ptp(bounds(triangles), axis=0).max())
     real = np.nonzero(length(area_vectors(triangles)) > 1e-15 * size**2)[0]
-    prints = _fingerprints(triangles, body, size or 1.0)[real]
+    # The sum is the same for the same corners in any order.
+    prints = (point_keys(triangles, size or 1.0).sum(axis=1) + body.astype(np.uint64))[real]
     backs = np.array([-1 if m.back is None else m.back for m in materials])
     # Of two copies the one that names a back is kept, and otherwise the later.
     order = np.lexsort((backs[material[real]] >= 0, prints))
@@ -88,7 +76,10 @@ def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> Craft:
         for i, t in enumerate(file.transmitters)
     )
     attitude = file.attitude and match_name(file.attitude, ATTITUDE_LAWS, "attitude")
-    return Craft(file.name or name, file.mass, file.center_of_mass, attitude, joints, transmitters)
+    sun_axis = triple(unit_vectors(file.sun_axis, "sun_axis"))
+    return Craft(
+        file.name or name, file.mass, file.center_of_mass, attitude, joints, transmitters, (), sun_axis
+    )
 
 
 def assemble(file: ModelFile, path: Path, text: str | None = None) -> Spacecraft:

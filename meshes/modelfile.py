@@ -109,6 +109,7 @@ class ModelFile(Struct):
     name: str | None = None
     center_of_mass: Triple = ORIGIN
     attitude: str | None = None
+    sun_axis: Triple = (0.0, 0.0, 1.0)
     materials: dict[str, MaterialEntry] = {}
     joints: dict[str, JointEntry] = {}
     transmitters: list[TransmitterEntry] = []

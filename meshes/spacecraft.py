@@ -83,3 +83,13 @@ def area_vectors(triangles: Array) -> Array:
 def bounds(triangles: Array) -> Array:
     columns = [triangles[..., axis] for axis in range(3)]
     return np.array([[c.min() for c in columns], [c.max() for c in columns]])
+
+
+def point_keys(points: Array, size: float) -> Array:
+    """A 64-bit hash of each point (..., 3), equal for points within 1e-8 of `size` (m)."""
+    keys = np.full(points.shape[:-1], 0x2545F4914F6CDD1D, np.uint64)
+    for axis in range(3):
+        keys += np.rint(points[..., axis] * (1e8 / size)).astype(np.int64).view(np.uint64)
+        keys = (keys ^ (keys >> np.uint64(31))) * np.uint64(0x9E3779B97F4A7C15)
+        keys ^= keys >> np.uint64(29)
+    return keys

@@ -1,8 +1,8 @@
 """Bounding-volume hierarchies, one tree per rigid body, built by the surface-area heuristic.
 
 A node holds `width` children as seven rows: box centres (3), half sizes (3) and links. A link of
-zero or more is a node; link −1 − k is leaf k. A leaf holds `leaf_size` triangles as ten rows:
-three vertices (9) and the facet number. Unused places have boxes that nothing meets, and NaNs.
+zero or more is a node; link −1 − k is leaf k. A leaf holds `leaf_size` triangles as eleven rows:
+three vertices (9), the facet number and one that an engine may fill. Unused places have boxes that nothing meets, and NaNs.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from forces.compiled import helper, kernel
 from forces.constants import Array
 
 NODE_ROWS = 7
-LEAF_ROWS = 10
+LEAF_ROWS = 11
 _BINS = 16
 # Past this depth splits halve the count, which bounds the traversal stacks.
 _FREE_DEPTH = 36
@@ -44,7 +44,7 @@ def build_forest(
     facets = order[places[used]]
     leaves = np.full((len(spans), leaf_size, LEAF_ROWS), np.nan, dtype=np.float32)
     leaves[used, :9] = corners[facets].reshape(-1, 9)
-    leaves[used, 9] = facets
+    leaves[used, 9], leaves[used, 10] = facets, 0
     return Forest(nodes, np.ascontiguousarray(leaves.transpose(0, 2, 1)), np.arange(bodies))
 
 

@@ -257,8 +257,8 @@ def trace_view(
     Returns the number of lit sides and the escaped power, or −1 sides if the stacks were too small.
     """
     scene = geometry(nodes, leaves, poses, stack[0], stack[1])
-    depth, facet, table, starts = surfaces
-    canvas = Canvas(pointer(depth), pointer(facet), pointer(table), pointer(starts))
+    depth, facet, table, marks = surfaces
+    canvas = Canvas(pointer(depth), pointer(facet), pointer(table), pointer(marks))
     found, runs, beams, groups, group_of, record_of, sides, light, counters = arrays
     work = Buffers(
         pointer(found), pointer(runs), pointer(beams), pointer(groups), pointer(group_of),

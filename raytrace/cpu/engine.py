@@ -6,12 +6,19 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from forces import tally
+from forces.constants import Array
 from forces.tally import Tally
 from raytrace.cpu import beams, raster
 from raytrace.cpu.rays import new_stack
-from raytrace.cpu.simd import LANES
+from raytrace.cpu.shells import outward_senses
 from raytrace.lattice import View
 from raytrace.scene import Scene
+
+
+def _aligned(size: int, value: float, offset: int = 0) -> Array:
+    """float32s that start `offset` bytes into a page."""
+    array = np.full(size + 1024, value, np.float32)
+    return array[(offset - array.ctypes.data) % 4096 // 4 :][:size]
 
 
 class _Workspace:
@@ -21,10 +28,10 @@ class _Workspace:
         self.room = room
         self.stack = new_stack()
         self.surfaces = (
-            np.full(raster.CANVAS, raster.FAR, np.float32),
-            np.full(raster.CANVAS, -1, np.float32),
-            np.zeros(raster.TABLE, np.float32),
-            np.zeros(LANES, np.int32),
+            _aligned(raster.CANVAS, raster.FAR),
+            _aligned(raster.CANVAS, -1, 2048),
+            _aligned(raster.TABLE, 0),
+            np.zeros(raster.MARKS, np.int32),
         )
         self.buffers = beams.Buffers(
             found=np.empty((beams.FOUND + raster.BUNDLE, raster.RUN), np.int32),
@@ -46,6 +53,9 @@ class CpuEngine:
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         self._forest = scene.forest
+        if scene.traced:
+            facets = np.nan_to_num(self._forest.leaves[:, 9]).astype(int)
+            self._forest.leaves[:, raster.OUTWARD] = outward_senses(scene)[facets]
         self._local = threading.local()
 
     def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:

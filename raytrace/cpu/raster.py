@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from forces.compiled import helper, inlined
-from forces.vectors import Vector, dot, minus, read, scaled, turned_back
+from forces.vectors import Vector, cross, dot, minus, read, scaled, turned_back
 from raytrace.bvh import LEAF_ROWS, NODE_ROWS
 from raytrace.cpu.rays import POSE, Geometry, load_vector, splat_vector
 from raytrace.cpu.simd import (
@@ -22,7 +22,8 @@ from raytrace.cpu.simd import (
     ceil,
     differs,
     greater,
-    lane_numbers,
+    greatest_whole,
+    least_whole,
     lesser,
     load,
     lowest_bit,
@@ -32,29 +33,34 @@ from raytrace.cpu.simd import (
     store,
 )
 
+
 BUNDLE = 64
 LONGEST_RUN = 512
-CANVAS = BUNDLE * (LONGEST_RUN + 2 * LANES) + 4 * LANES
+CANVAS = BUNDLE * (LONGEST_RUN + 1)
 FAR = 3e38
+OUTWARD = 10  # the row of a leaf that holds `shells.outward_senses`
 RUN = 4  # a run is stored as row, first column, end column, facet
 
-# Places in the bundle's table: per run, per group of eight runs, and scratch for eight triangles.
-_ROW, _FIRST, _END, _PLACE = 0, BUNDLE, 2 * BUNDLE, 3 * BUNDLE
-_TOP = 4 * BUNDLE
-_BOTTOM, _LEFT, _RIGHT, _SPAN_DEPTH, _SPAN_LENGTH = (_TOP + k * LANES for k in range(1, 6))
-_XA, _YA, _HA, _XB, _YB, _YC, _AB, _BC, _AC, _GX, _GY, _LOW, _HIGH, _BOUNDS = (
-    _TOP + k * LANES for k in range(6, 20)
+# Places in the bundle's table: per run, per group of eight runs, and per triangle of a leaf.
+_ROW, _FIRST, _END, _TOP = range(0, 4 * BUNDLE, BUNDLE)
+_BOTTOM, _LEFT, _RIGHT, _XA, _YA, _HA, _XB, _YB, _YC, _AB, _BC, _AC, _GX, _GY, _LOW, _HIGH, TABLE = (
+    range(_TOP + LANES, _TOP + 18 * LANES, LANES)
 )
-TABLE = _BOUNDS + 2 * LANES
+# Places in the marks: each group's start on the canvas and the steps drawn, then scratch.
+_PLACE, _BEGIN, _STOP, _STARTS, _CLOSING, MARKS = range(0, 6 * LANES, LANES)
 
 
 class Canvas(NamedTuple):
-    """One thread's buffers. Between bundles `depth` is all FAR and `facet` all −1."""
+    """One thread's buffers. Between bundles `depth` is all FAR and `facet` all −1.
+
+    Eight runs lie side by side, one per lane, so a step along them is one aligned vector. Spans of
+    thin triangles are short, and this way eight of them share one loop.
+    """
 
     depth: Any
     facet: Any
     table: Any
-    starts: Any  # int32, one per lane
+    marks: Any  # int32
 
 
 class Frame(NamedTuple):
@@ -73,20 +79,22 @@ def _lay_out(canvas: Canvas, runs: Any, count: int, slant_x: float, slant_y: flo
     store(table, _TOP, FAR)
     store(table, _BOTTOM, -FAR)
     store(table, _ROW + (count - 1) // LANES * LANES, -FAR)
-    place, low, high = LANES, FAR, -FAR
+    place, low, high = 0, FAR, -FAR
     x0, x1, y0, y1 = 1 << 30, -1, 1 << 30, -1
     for group in range((count + LANES - 1) // LANES):
-        left, right, top, bottom = 1 << 30, -1, 1 << 30, -1
+        left, right, top, bottom, longest = 1 << 30, -1, 1 << 30, -1, 0
         for k in range(group * LANES, min(count, (group + 1) * LANES)):
             row, first, end = runs[RUN * k], runs[RUN * k + 1], runs[RUN * k + 2]
             table[_ROW + k], table[_FIRST + k], table[_END + k] = row, first, end
-            table[_PLACE + k] = place - first
-            place += (end - first + 2 * LANES - 1) & -LANES
+            longest = max(longest, end - first)
             left, right = min(left, first), max(right, end - 1)
             top, bottom = min(top, row), max(bottom, row)
             across = slant_y * row
             low = min(low, across + slant_x * first)
             high = max(high, across + slant_x * (end - 1))
+        marks = advanced(canvas.marks, group)
+        marks[_PLACE], marks[_BEGIN], marks[_STOP] = place, LONGEST_RUN, -1
+        place += (longest + 1) * LANES
         table[_LEFT + group], table[_RIGHT + group] = left, right
         table[_TOP + group], table[_BOTTOM + group] = top, bottom
         x0, x1, y0, y1 = min(x0, left), max(x1, right), min(y0, top), max(y1, bottom)
@@ -139,69 +147,64 @@ def _prepare(table: Any, a: Vector, b: Vector, c: Vector) -> int:
 
 
 @inlined
-def _paint(canvas: Canvas, lane: int, facet: Any, near: Any) -> int:
-    """Draw one prepared triangle; return a bit for each run that it crosses."""
+def _paint(canvas: Canvas, lane: int, facet: Any, near: Any) -> None:
+    """Draw one prepared triangle, into eight runs at a time."""
     table, own = canvas.table, advanced(canvas.table, lane)
     ya, yb, yc, xa = splat(own[_YA]), splat(own[_YB]), splat(own[_YC]), splat(own[_XA])
     in_rows = (load(table, _BOTTOM) >= ya) & (load(table, _TOP) < yc)
     in_columns = (load(table, _RIGHT) >= own[_LOW]) & (load(table, _LEFT) <= own[_HIGH])
-    groups = bits(in_rows & in_columns)
-    slope, crossed = splat(own[_GX]), 0
+    groups, slope = bits(in_rows & in_columns), splat(own[_GX])
     while groups:
-        at = lowest_bit(groups) * LANES
+        group = lowest_bit(groups)
         groups &= groups - 1
-        y = load(table, _ROW + at)
+        y, origin = load(table, _ROW + group * LANES), load(table, _FIRST + group * LANES)
         down = y - ya
         long_edge = multiply_add(down, own[_AC], xa)
         upper, lower = multiply_add(down, own[_AB], xa), multiply_add(y - yb, own[_BC], own[_XB])
         short_edge = select(y < yb, upper, lower)
-        first = greater(ceil(lesser(long_edge, short_edge)), load(table, _FIRST + at))
-        end = lesser(ceil(greater(long_edge, short_edge)), load(table, _END + at))
-        spans = bits((y >= ya) & (y < yc) & (first < end))
-        crossed |= spans << at
-        store(canvas.starts, 0, first + load(table, _PLACE + at))
-        store(table, _SPAN_LENGTH, end - first)
-        row_depth = multiply_add(down, own[_GY], own[_HA])
-        store(table, _SPAN_DEPTH, multiply_add(first - xa, slope, row_depth))
-        while spans:
-            span = lowest_bit(spans)
-            spans &= spans - 1
-            place, length = np.int64(canvas.starts[span]), splat(table[_SPAN_LENGTH + span])
-            start_depth, column = splat(table[_SPAN_DEPTH + span]), lane_numbers()
-            while True:
-                depth, known = multiply_add(column, slope, start_depth), load(canvas.depth, place)
-                nearer = (column < length) & (depth > near) & (depth < known)
-                store(canvas.depth, place, select(nearer, depth, known))
-                store(canvas.facet, place, select(nearer, facet, load(canvas.facet, place)))
-                column = column + LANES
-                place += LANES
-                if not bits(column < length) & 1:
-                    break
-    return crossed
+        first = greater(ceil(lesser(long_edge, short_edge)), origin)
+        end = lesser(ceil(greater(long_edge, short_edge)), load(table, _END + group * LANES))
+        crossed = (y >= ya) & (y < yc) & (first < end)
+        if not bits(crossed):
+            continue
+        middle, half = (first + end - 1.0) * 0.5, select(crossed, (end - first) * 0.5, 0.0)
+        mid_depth = multiply_add(middle - xa, slope, multiply_add(down, own[_GY], own[_HA]))
+        begin = least_whole(select(crossed, first - origin, LONGEST_RUN))
+        stop = greatest_whole(select(crossed, end - origin, 0.0))
+        marks = advanced(canvas.marks, group)
+        marks[_BEGIN], marks[_STOP] = min(marks[_BEGIN], begin), max(marks[_STOP], stop)
+        column = origin - middle + begin
+        for place in range(marks[_PLACE] + begin * LANES, marks[_PLACE] + stop * LANES, LANES):
+            depth, known = multiply_add(column, slope, mid_depth), load(canvas.depth, place)
+            nearer = (absolute(column) < half) & (depth > near) & (depth < known)
+            store(canvas.depth, place, select(nearer, depth, known))
+            store(canvas.facet, place, select(nearer, facet, load(canvas.facet, place)))
+            column = column + 1.0
 
 
 @inlined
-def _read_back(canvas: Canvas, runs: Any, crossed: int, found: Any, count: int) -> int:
+def _read_back(canvas: Canvas, runs: Any, groups: int, found: Any, count: int) -> int:
     """Append the runs of equal facet to `found`, and wipe the canvas."""
-    while crossed:
-        k = lowest_bit(crossed)
-        crossed &= crossed - 1
-        row, first, end = runs[RUN * k], runs[RUN * k + 1], runs[RUN * k + 2]
-        place = int(canvas.table[_PLACE + k])
-        facets = advanced(canvas.facet, place)
-        start = first
-        for x in range(first, end + 1, LANES):
-            changes = bits(differs(load(facets, x), load(facets, x - 1)))
-            while changes:
-                column = x + lowest_bit(changes)
-                changes &= changes - 1
-                run, facet = advanced(found, RUN * count), np.int32(facets[column - 1])
-                run[0], run[1], run[2], run[3] = row, start, column, facet
-                count += facet >= 0
-                start = column
-        for x in range(first, end, LANES):
-            store(facets, x, -1.0)
-            store(canvas.depth, place + x, FAR)
+    starts, closing = advanced(canvas.marks, _STARTS), advanced(canvas.marks, _CLOSING)
+    for group in range(groups):
+        marks, before = advanced(canvas.marks, group), splat(-1.0)
+        own = advanced(runs, RUN * LANES * group)
+        for step in range(marks[_BEGIN], marks[_STOP] + 1):
+            place = marks[_PLACE] + step * LANES
+            facets = load(canvas.facet, place)
+            store(canvas.facet, place, -1.0)
+            store(canvas.depth, place, FAR)
+            changes = bits(differs(facets, before))
+            if changes:
+                store(closing, 0, before)
+                while changes:
+                    lane = lowest_bit(changes)
+                    changes &= changes - 1
+                    run, first = advanced(found, RUN * count), own[RUN * lane + 1]
+                    run[0], run[1], run[2] = own[RUN * lane], first + starts[lane], first + step
+                    run[3], starts[lane] = closing[lane], step
+                    count += run[3] >= 0
+            before = facets
     return count
 
 
@@ -227,7 +230,7 @@ def cast_bundle(
     """
     table, links = canvas.table, scene.links
     x0, x1, y0, y1, s0, s1 = _lay_out(canvas, runs, count, slant[0], slant[1])
-    near, crossed = splat(clearance), 0
+    near, handedness = splat(clearance), splat(dot(cross(frame.u, frame.v), frame.d))
     sx, sy = splat(slant[0]), splat(slant[1])
     mid_x, mid_y, mid_s = splat((x0 + x1) / 2), splat((y0 + y1) / 2), splat((s0 + s1) / 2)
     half_x, half_y = splat((x1 - x0) / 2 + 0.01), splat((y1 - y0) / 2 + 0.01)
@@ -271,8 +274,10 @@ def cast_bundle(
             first_row = ceil(greater(lesser(lesser(a[1], b[1]), c[1]), y0))
             last_row = lesser(greater(greater(a[1], b[1]), c[1]), y1)
             sa, sb, sc = a[0] * sx + a[1] * sy, b[0] * sx + b[1] * sy, c[0] * sx + c[1] * sy
+            area = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1])
             met = bits(
-                (greater(greater(a[2], b[2]), c[2]) > near)
+                (area * load(leaf, OUTWARD * LANES) * handedness <= 0.0)
+                & (greater(greater(a[2], b[2]), c[2]) > near)
                 & (ceil(greater(low, x0)) <= lesser(high, x1))
                 & (first_row <= last_row)
                 & (lesser(lesser(sa, sb), sc) <= mid_s + half_s)
@@ -286,5 +291,5 @@ def cast_bundle(
             while met:
                 lane = lowest_bit(met)
                 met &= met - 1
-                crossed |= _paint(canvas, lane, splat(leaf[9 * LANES + lane]), near)
-    return _read_back(canvas, runs, crossed, found, found_count)
+                _paint(canvas, lane, splat(leaf[9 * LANES + lane]), near)
+    return _read_back(canvas, runs, (count + LANES - 1) // LANES, found, found_count)

@@ -110,9 +110,18 @@ bits = _unary(
 )
 
 
-@intrinsic
-def lane_numbers(_: Any) -> Any:
-    return floats(), lambda *_: ir.Constant(_FLOATS, [float(i) for i in range(LANES)])
+def _whole_extreme(name: str) -> Any:
+    def emit(builder: Any, a: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(32), [_INTS])
+        reduce = f"llvm.vector.reduce.{name}.v8i32"
+        function = cgutils.get_or_insert_function(builder.module, kind, reduce)
+        return builder.sext(builder.call(function, [builder.fptosi(a, _INTS)]), ir.IntType(64))
+
+    return _unary(emit, types.int64)
+
+
+least_whole = _whole_extreme("smin")
+greatest_whole = _whole_extreme("smax")
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:

@@ -12,7 +12,7 @@ from forces.directions import unit_vectors
 from forces.errors import InputError
 from forces.optics import SOLAR
 from forces.tally import Tally
-from raytrace.bvh import build_forest
+from raytrace.bvh import LEAF_ROWS, build_forest
 from raytrace.cpu.engine import CpuEngine
 from raytrace.lattice import View, default_pixel, views
 from raytrace.scene import BODY, GRAZING, SPECULAR, Scene
@@ -40,7 +40,7 @@ def _packed_forest(scene: Scene) -> tuple[Array, Array]:
     )
     nodes = np.zeros((len(forest.nodes), 16), "f4")
     nodes[:, :14] = forest.nodes.reshape(-1, 14)
-    rows = forest.leaves.transpose(0, 2, 1).reshape(-1, 10)
+    rows = forest.leaves.transpose(0, 2, 1).reshape(-1, LEAF_ROWS)
     triangles = np.zeros((len(rows), 3, 4), "f4")
     triangles[:, :, :3] = np.nan_to_num(rows[:, :9]).reshape(-1, 3, 3)
     triangles[:, 1:] -= triangles[:, :1]

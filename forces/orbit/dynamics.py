@@ -1,0 +1,108 @@
+"""The set of forces that an orbit is flown with."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from forces.constants import Array
+from forces.directions import rotated_back
+from forces.errors import match_name, warn
+from forces.optics import INFRARED, SOLAR
+from forces.orbit import attraction, radiation
+from forces.orbit.drag import Drag, SteadyWeather, WeatherFile
+from forces.orbit.empirical import term_acceleration
+from forces.orbit.gravity import GravityField
+from forces.orbit.track import Track, Vehicle
+from forces.orbit.world import World
+
+GRAVITATIONAL = ("gravity", "harmonics", "sun", "moon", "planets", "tides", "pole-tide", "relativity")
+SWITCHES = (*GRAVITATIONAL[1:], "srp", "thermal", "thermal-lag", "albedo", "infrared", "antenna", "drag")
+
+
+class Force(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def acceleration(self, track: Track) -> Array:
+        """m/s² in ICRF axes, (n, 3)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    world: World
+    vehicle: Vehicle
+    gravity: GravityField
+    forces: tuple[Force, ...]  # all but the central body's field
+    # Amounts of empirical terms; for "scale" and "drag", the factor less one.
+    terms: Mapping[str, float] = field(default_factory=dict)
+
+    def track(self, time: Array, state: Array, replay: bool = False) -> Track:
+        return Track(self.world, self.vehicle, time, state, replay)
+
+    def perturbations(self, track: Track) -> dict[str, Array]:
+        parts = {force.name: force.acceleration(track) for force in self.forces}
+        if self.terms:
+            each = (size * term_acceleration(name, track, parts) for name, size in self.terms.items())
+            parts["empirical"] = sum(each, np.zeros_like(track.position))
+        return parts
+
+    def accelerations(self, track: Track) -> dict[str, Array]:
+        """Every force by name, the central body's included."""
+        parts = {"gravity": attraction.point_mass_pull(self.gravity.gm, -track.position)}
+        if self.gravity.degree:
+            parts["harmonics"] = rotated_back(track.rotation, self.gravity.acceleration(track.fixed))
+        return parts | self.perturbations(track)
+
+
+def checked_switches(names: Iterable[str]) -> frozenset[str]:
+    return frozenset(match_name(name, SWITCHES, "the force") for name in names)
+
+
+def _gravitational(world: World, gravity: GravityField) -> list[Force]:
+    others = [name for name in world.bodies if name != world.centre]
+    forces: list[Force] = [attraction.ThirdBodies(n, (n,)) for n in ("sun", "moon") if n in others]
+    forces.append(attraction.ThirdBodies("planets", tuple(n for n in others if n not in ("sun", "moon"))))
+    if world.centre == "earth":
+        forces += [attraction.SolidTides(gravity), attraction.PoleTide(gravity)]
+    return [*forces, attraction.Relativity(gravity.gm)]
+
+
+def _on_surfaces(
+    world: World, vehicle: Vehicle, without: frozenset[str], weather: SteadyWeather | WeatherFile
+) -> list[Force]:
+    forces: list[Force] = [radiation.SolarPressure()]
+    bands = "albedo" not in without, "infrared" not in without
+    light = radiation.PlanetLight(bands) if any(bands) and world.body.ground else None
+    airy = world.centre == "earth" and "drag" not in without
+    if vehicle.response is None:
+        if light or airy:
+            warn(
+                f"{vehicle.craft.name}: the grid has no tables for planet light, so albedo, infrared "
+                "and drag are left out; build it with them, or switch those forces off"
+            )
+        light, airy = None, False
+    forces.append(radiation.ThermalRecoil(vehicle.craft.panels, light, "thermal-lag" not in without))
+    if light:
+        forces += [radiation.PlanetPressure(n, b, light) for n, b in (("albedo", SOLAR), ("infrared", INFRARED))]
+    if vehicle.craft.transmitters:
+        forces.append(radiation.AntennaThrust())
+    return [*forces, Drag(weather)] if airy else forces
+
+
+def assemble_dynamics(
+    world: World,
+    vehicle: Vehicle,
+    gravity: GravityField,
+    without: frozenset[str],
+    weather: SteadyWeather | WeatherFile,
+    terms: Mapping[str, float] | None = None,
+) -> Dynamics:
+    """All forces that apply, less those named. Some have a memory, so each flight needs its own."""
+    forces = _gravitational(world, gravity)
+    if vehicle.sunlight is not None:
+        forces += _on_surfaces(world, vehicle, without, weather)
+    gravity = gravity.truncated(0) if "harmonics" in without else gravity
+    kept = tuple(force for force in forces if force.name not in without)
+    return Dynamics(world, vehicle, gravity, kept, terms or {})

@@ -1,0 +1,46 @@
+"""Times at which smooth functions cross zero, short dips between samples included."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import elementwise
+
+from forces.constants import Array
+
+_SECONDS = 1e-5
+
+
+def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array, Array]:
+    """Time, column and whether it rises, for each zero of `function`: times (n,) → (n, k).
+
+    `times` must be close enough for each column to be nearly a parabola over three of them.
+    """
+    origin, at = times[0], times - times[0]
+    values = function(times)
+
+    def one(offset: Array, column: Array) -> Array:
+        return np.asarray(function(origin + offset)[np.arange(len(offset)), column.astype(int)])
+
+    row, column = np.nonzero((values[:-1] < 0) != (values[1:] < 0))
+    low, high, rising = at[row], at[row + 1], values[row, column] < 0
+
+    # A grazing passage may fall between two samples: look into each low enough minimum.
+    left, middle, right = values[:-2], values[1:-1], values[2:]
+    gaps = np.diff(at)[:, None]
+    slope = np.maximum((left - middle) / gaps[:-1], (right - middle) / gaps[1:])
+    dips = (middle > 0) & (middle < left) & (middle <= right) & (middle < slope * (gaps[:-1] + gaps[1:]))
+    row, which = np.nonzero(dips)
+    if len(row):
+        bracket = at[row], at[row + 1], at[row + 2]
+        lowest = elementwise.find_minimum(one, bracket, args=(which,), tolerances={"xatol": 1e-3})
+        inside = lowest.f_x < 0
+        row, which, bottom = row[inside], which[inside], lowest.x[inside]
+        low, high = np.concatenate([low, at[row], bottom]), np.concatenate([high, bottom, at[row + 2]])
+        column = np.concatenate([column, which, which])
+        rising = np.concatenate([rising, np.repeat([False, True], len(row))])
+    if not len(low):
+        return low, column, rising
+    found = elementwise.find_root(one, (low, high), args=(column,), tolerances={"xatol": _SECONDS})
+    roots = np.where(np.isfinite(found.x), found.x, (low + high) / 2)
+    order = np.argsort(roots, kind="stable")
+    return origin + roots[order], column[order], rising[order]

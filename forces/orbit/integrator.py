@@ -1,0 +1,132 @@
+"""A six-stage Gauss–Legendre Runge–Kutta–Nyström method, of order twelve.
+
+The central body's gravity is evaluated here. Every other force arrives as a table of values at
+the stage times, which `propagator` refines until the two agree.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from forces.compiled import inlined, kernel
+from forces.constants import Array
+from forces.orbit.gravity import Harmonics, harmonic_pull
+from forces.vectors import Vector, dot, plus, read, scaled, turned, turned_back, write
+
+STAGES = 6
+_ROOTS = legendre.leggauss(STAGES)[0]
+NODES = (_ROOTS + 1) / 2
+# From values at the nodes to the Legendre series of the acceleration, and of its two integrals.
+TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, STAGES - 1))
+_ONCE, _TWICE = (legendre.legint(TO_SERIES, m, lbnd=-1, scl=0.5) for m in (1, 2))
+# A step is this share of the time in which the orbit turns a radian.
+_STEP_SHARE = 0.04
+
+
+def _weights(series: Array, share: Array) -> Array:
+    return np.asarray(legendre.legvander(2 * share - 1, len(series) - 1) @ series)
+
+
+_STAGE_WEIGHTS = _weights(_TWICE, NODES)
+_END_WEIGHTS = np.vstack([_weights(series, np.ones(1)) for series in (_TWICE, _ONCE)])
+
+
+def stage_times(edges: Array) -> Array:
+    return np.asarray((edges[:-1, None] + np.diff(edges)[:, None] * NODES).ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    edges: Array  # (steps + 1,) times
+    states: Array  # (steps + 1, 6)
+    accelerations: Array  # (steps, STAGES, 3)
+
+    def state(self, time: Array) -> Array:
+        """Position and velocity (n, 6) at any times within the span."""
+        step = np.clip(np.searchsorted(self.edges, time, side="right") - 1, 0, len(self.edges) - 2)
+        size, elapsed = np.diff(self.edges)[step, None], (time - self.edges[step])[:, None]
+        share, start = (elapsed / size)[:, 0], self.states[step]
+        once, twice = (
+            np.einsum("ns,nsi->ni", _weights(series, share), self.accelerations[step])
+            for series in (_ONCE, _TWICE)
+        )
+        position = start[:, :3] + elapsed * start[:, 3:] + size**2 * twice
+        return np.hstack([position, start[:, 3:] + size * once])
+
+
+@inlined
+def _point_mass(gm: float, place: Vector) -> Vector:
+    square = dot(place, place)
+    return scaled(place, -gm / (square * np.sqrt(square)))
+
+
+@kernel
+def plan_steps(
+    state: Array, gm: float, start: float, end: float, share: float, longest: float, most: int,
+    floor: float,
+) -> Array:  # fmt: skip
+    """Step edges along a rough two-body orbit, until `end`, `most` steps, or a radius of `floor`."""
+    edges, place, velocity = [start], read(state, 0), read(state, 3)
+    while edges[-1] < end and len(edges) <= most and dot(place, place) > floor**2:
+        radius = np.sqrt(dot(place, place))
+        turning = radius / max(np.sqrt(gm / radius), np.sqrt(dot(velocity, velocity) / 2))
+        size = min(share * _STEP_SHARE * turning, longest)
+        for _ in range(16):
+            place = plus(place, velocity, size / 32)
+            velocity = plus(velocity, _point_mass(gm, place), size / 16)
+            place = plus(place, velocity, size / 32)
+        edges.append(end if edges[-1] + 1.001 * size > end else edges[-1] + size)
+    return np.array(edges)
+
+
+@kernel
+def _integrate(
+    state: Array, edges: Array, field: Harmonics, rotations: Array, others: Array, floor: float
+) -> tuple[Array, Array]:
+    steps = len(edges) - 1
+    states, pulls = np.empty((steps + 1, 6)), np.empty((steps, STAGES, 3))
+    places, small, lost = np.empty((STAGES, 3)), np.zeros((STAGES, 3)), np.zeros(6)
+    work = np.zeros((2, *field.factors.shape[1:]))
+    states[0] = state
+    for step in range(steps):
+        size, now, pull = edges[step + 1] - edges[step], states[step], pulls[step]
+        for i in range(STAGES):
+            write(pull[i], 0, _point_mass(field.gm, read(now, 0)))
+        # The stages converge about a thousandfold a sweep, so the harmonics are needed twice.
+        for sweep in range(7):
+            for i in range(STAGES):
+                bend = (0.0, 0.0, 0.0)
+                for j in range(STAGES):
+                    bend = plus(bend, read(pull[j], 0), _STAGE_WEIGHTS[i, j])
+                moved = plus(scaled(read(now, 3), NODES[i] * size), bend, size * size)
+                write(places[i], 0, plus(read(now, 0), moved, 1.0))
+            for i in range(STAGES):
+                place, at = read(places[i], 0), step * STAGES + i
+                if sweep == 2 or sweep == 4:
+                    uneven = harmonic_pull(field, turned(rotations[at], 0, place), work)
+                    write(small[i], 0, plus(turned_back(rotations[at], 0, uneven), read(others[at], 0), 1.0))
+                write(pull[i], 0, plus(_point_mass(field.gm, place), read(small[i], 0), 1.0))
+        for k in range(6):
+            change = 0.0
+            for j in range(STAGES):
+                change += _END_WEIGHTS[k // 3, j] * pull[j, k % 3]
+            # Compensated summation: rounding must not build up over a long cruise.
+            change = size * (now[k + 3] + size * change if k < 3 else change) + lost[k]
+            states[step + 1, k] = now[k] + change
+            lost[k] = change - (states[step + 1, k] - now[k])
+        if not dot(read(states[step + 1], 0), read(states[step + 1], 0)) > floor**2:
+            return states[: step + 2], pulls[: step + 1]
+    return states, pulls
+
+
+def integrate(
+    state: Array, edges: Array, field: Harmonics, rotations: Array, others: Array, floor: float = 0.0
+) -> Solution:
+    """Step through `edges`, or until the radius falls below `floor`.
+
+    `rotations` (to body-fixed axes) and `others` (m/s²) are given at `stage_times(edges)`.
+    """
+    matrices = np.ascontiguousarray(rotations).reshape(-1, 9)
+    states, pulls = _integrate(np.array(state), edges, field, matrices, np.ascontiguousarray(others), floor)
+    return Solution(edges[: len(states)], states, pulls)

@@ -1,0 +1,138 @@
+"""Flies an orbit by relaxation, a stretch at a time.
+
+All forces but the central field are evaluated together, as arrays, along the last solution. The
+integrator then steps through them, and this repeats until the orbit stops moving. Shadow edges on
+the last solution become step edges, and steps in which the forces are rough are cut up.
+"""
+
+import numpy as np
+
+from forces.constants import DAY, Array
+from forces.directions import length
+from forces.errors import InputError
+from forces.orbit.dynamics import Dynamics
+from forces.orbit.events import crossings
+from forces.orbit.integrator import STAGES, TO_SERIES, Solution, integrate, plan_steps, stage_times
+from forces.orbit.time import iso
+
+_STEPS_PER_STRETCH = 1200
+_LONGEST_STEP = DAY / 4
+_LONGEST_PLANETARY_STRETCH = 13 * 3600.0
+_PASSES = 14
+_SETTLED = 3e-5  # m that a further pass would move the orbit
+_ROUGH = 5e-8  # m/s in a step's highest Legendre term
+_SHORTEST_STEP = 1e-3
+_ON_THE_GROUND = 0.05  # m
+
+
+def _with_events(edges: Array, events: Array) -> Array:
+    """`edges` with the events inside added, and none left so near to another as to make a sliver."""
+    events = events[(events > edges[0] + _SHORTEST_STEP) & (events < edges[-1] - _SHORTEST_STEP)]
+    merged = np.sort(np.concatenate([edges, events]))
+    return np.asarray(merged[np.append(True, np.diff(merged) > 1e-6)])
+
+
+def _rough_cuts(edges: Array, others: Array) -> Array:
+    sizes, values = np.diff(edges), others.reshape(-1, STAGES, 3)
+    # Strong forces, such as drag in a descent, are held to a share of themselves.
+    allowed = _ROUGH + 1e-4 * length(values).max(axis=1) * sizes * (length(values).max(axis=1) > 1e-4)
+    rough = (length(TO_SERIES[-1] @ values) * sizes > allowed) & (sizes > 2.0)
+    return np.asarray((edges[:-1][rough, None] + sizes[rough, None] * np.arange(1, 6) / 6).ravel())
+
+
+def _landing(dynamics: Dynamics, solution: Solution) -> float | None:
+    world, times = dynamics.world, np.union1d(solution.edges, stage_times(solution.edges))
+    if length(solution.states[:, :3]).min() > 1.003 * world.body.radius:
+        return None
+    found = crossings(lambda t: world.height(t, solution.state(t)[:, :3])[:, None], times)[0]
+    return float(found[0]) if len(found) else None
+
+
+def _relax(dynamics: Dynamics, state: Array, edges: Array, guess: Solution | None) -> Solution | None:
+    """The orbit over `edges`, cut short at the ground; None if the passes do not settle."""
+    world, field = dynamics.world, dynamics.gravity.harmonics
+    floor = 0.999 * world.body.polar_radius
+    if guess is None or guess.edges[-1] < edges[-1]:
+        times = stage_times(edges)
+        guess = integrate(state, edges, field, world.rotation(times), np.zeros((len(times), 3)), floor)
+    moved_before = 0.0
+    for number in range(_PASSES):
+        if (landing := _landing(dynamics, guess)) is not None and landing < edges[-1]:
+            edges = np.append(edges[edges < landing - 1e-6], max(landing, edges[0] + 1e-6))
+        if len(edges) < 2:
+            return None
+        steps, last = edges, guess
+        if dynamics.vehicle.sunlight is not None and world.occulters:
+            samples = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+            shadows = crossings(lambda t, at=last: world.shadow_edges(t, at.state(t)[:, :3]), samples)  # type: ignore[misc]
+            steps = _with_events(edges, shadows[0])
+        times = stage_times(steps)
+        track = dynamics.track(times, last.state(times))
+        others = sum(dynamics.perturbations(track).values(), np.zeros((len(times), 3)))
+        guess = integrate(state, steps, field, track.rotation, others, floor)
+        shift = guess.states - last.state(guess.edges)
+        moved = float(length(shift[:, :3]).max())
+        settled = _SETTLED + 1e-14 * float(length(state[:3]))
+        # The density of air comes in single precision, which no pass can improve on.
+        settled += 1e-7 * float(length(others).max() > 1e-4) * length(others).max() * (edges[-1] - edges[0]) ** 2
+        if not np.isfinite(moved) or (number > 1 and moved > max(moved_before, 1e3 * settled)):
+            return None
+        cuts = _rough_cuts(steps, others) if number < 6 else edges[:0]
+        if not len(cuts) and moved * min(moved / (moved_before or 1e-300), 1.0) < settled:
+            return guess if _landing(dynamics, guess) is None else _cut_at_ground(dynamics, guess)
+        edges, moved_before = _with_events(edges, cuts), moved
+    return None
+
+
+def _cut_at_ground(dynamics: Dynamics, solution: Solution) -> Solution:
+    """The same polynomials, ending where they meet the ground."""
+    end = _landing(dynamics, solution) or solution.edges[-1]
+    count = max(int(np.searchsorted(solution.edges, end)), 1)
+    start, size = solution.edges[count - 1], solution.edges[count] - solution.edges[count - 1]
+    edges = np.append(solution.edges[:count], max(end, start + 1e-6))
+    shares = 2 * (stage_times(edges[-2:]) - start) / size - 1
+    last = np.polynomial.legendre.legvander(shares, STAGES - 1) @ TO_SERIES @ solution.accelerations[count - 1]
+    states = np.vstack([solution.states[:count], solution.state(edges[-1:])])
+    return Solution(edges, states, np.concatenate([solution.accelerations[: count - 1], last[None]]))
+
+
+def fly(
+    dynamics: Dynamics,
+    start: float,
+    state: Array,
+    end: float,
+    longest_step: float | None = None,
+    guess: Solution | None = None,
+) -> Solution:
+    """The orbit from `state` at `start` until `end`, or until it meets the ground.
+
+    A `guess` from a nearly equal flight saves passes.
+    """
+    world, gravity = dynamics.world, dynamics.gravity
+    longest = np.inf if world.centre == "sun" else _LONGEST_PLANETARY_STRETCH
+    share, reach = min(1.0, 130 / max(gravity.degree, 1)), longest
+    stretches: list[Solution] = []
+    while start < end and world.height(np.array([start]), state[None, :3])[0] > _ON_THE_GROUND:
+        stop = end if start + reach > end - 1.0 else start + reach
+        edges = plan_steps(
+            state, gravity.gm, start, stop, share, longest_step or _LONGEST_STEP,
+            _STEPS_PER_STRETCH, 0.99 * world.body.polar_radius,
+        )  # fmt: skip
+        stretch = _relax(dynamics, state, edges, guess)
+        if stretch is None:
+            reach, guess = (edges[-1] - start) / 3, None
+            if reach < 1e-2:
+                raise InputError(
+                    f"the forces at {iso(start, 'TAI')} TAI are too strong to follow; check the "
+                    "mass and the area, or end the orbit earlier"
+                )
+            continue
+        stretches.append(stretch)
+        start, state, reach = float(stretch.edges[-1]), stretch.states[-1], min(1.3 * reach, longest)
+    if not stretches:
+        raise InputError(f"the orbit starts inside {world.centre}; give metres from its centre")
+    return Solution(
+        np.concatenate([s.edges[:-1] for s in stretches] + [stretches[-1].edges[-1:]]),
+        np.concatenate([s.states[:-1] for s in stretches] + [stretches[-1].states[-1:]]),
+        np.concatenate([s.accelerations for s in stretches]),
+    )

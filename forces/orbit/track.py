@@ -1,0 +1,109 @@
+"""A vehicle at a series of times, with all that several forces need worked out once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from forces.constants import Array
+from forces.craft import Craft
+from forces.directions import length, normalised, rotated, rotated_back
+from forces.orbit.world import World
+from forces.planets.light import solar_flux
+
+
+class LightResponse(Protocol):
+    def respond(self, suns: Array, sources: Array, flux: Array) -> Array:
+        """See forces.planets.response.PlanetResponse."""
+
+
+@dataclass(frozen=True, eq=False)
+class Vehicle:
+    craft: Craft
+    mass: float
+    # Matrices (n, 3, 3) whose columns are the body axes in ICRF axes.
+    attitude: Callable[["Track"], Array]
+    # SRP and recoil (N, body axes) for unit Sun vectors and fluxes.
+    sunlight: Callable[[Array, Array], tuple[Array, Array]] | None = None
+    response: LightResponse | None = None
+    drag_coefficient: float = 2.2
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Vectors are in ICRF axes unless named otherwise. Times ascend."""
+
+    world: World
+    vehicle: Vehicle
+    time: Array
+    state: Array
+    # Whether these times were flown already, so that forces with a memory only look it up.
+    replay: bool = False
+
+    @property
+    def position(self) -> Array:
+        return self.state[:, :3]
+
+    @property
+    def velocity(self) -> Array:
+        return self.state[:, 3:]
+
+    @cached_property
+    def rotation(self) -> Array:
+        return self.world.rotation(self.time)
+
+    @cached_property
+    def fixed(self) -> Array:
+        """The position in the central body's own axes."""
+        return rotated(self.rotation, self.position)
+
+    @cached_property
+    def sun(self) -> Array:
+        """The Sun's position."""
+        return self.world.position("sun", self.time)
+
+    @cached_property
+    def toward_sun(self) -> Array:
+        return normalised(self.sun - self.position)
+
+    @cached_property
+    def sunlit(self) -> Array:
+        return self.world.sunlit(self.time, self.position, self.rotation)
+
+    @cached_property
+    def unshaded_flux(self) -> Array:
+        return solar_flux(self.world.solar_constant, self.sun - self.position)
+
+    @cached_property
+    def attitude(self) -> Array:
+        return self.vehicle.attitude(self)
+
+    @cached_property
+    def sun_in_body(self) -> Array:
+        return rotated_back(self.attitude, self.toward_sun)
+
+    @cached_property
+    def sunlight(self) -> tuple[Array, Array]:
+        """SRP and steady recoil, N in body axes."""
+        assert self.vehicle.sunlight is not None
+        return self.vehicle.sunlight(self.sun_in_body, self.unshaded_flux * self.sunlit)
+
+    def head_on(self, sources: Array) -> Array:
+        """The response (n, columns) to 1 W/m² of sunlight from one body direction at each time."""
+        assert self.vehicle.response is not None
+        flux = np.tile([1.0, 0.0], (len(sources), 1, 1))
+        return self.vehicle.response.respond(self.sun_in_body, sources[:, None], flux)[:, 0]
+
+    def accelerated(self, force: Array) -> Array:
+        """The acceleration that a force in body axes gives."""
+        return rotated(self.attitude, force) / self.vehicle.mass
+
+
+def orbit_axes(state: Array) -> Array:
+    """Rows (n, 3, 3): the radial, cross-track and along-track unit vectors."""
+    radial, pole = normalised(state[:, :3]), np.cross(state[:, :3], state[:, 3:])
+    # A vertical fall has no plane of its own.
+    pole = normalised(np.where(length(pole)[:, None] > 0, pole, np.cross(radial, [0.6, 0.64, 0.48])))
+    return np.stack([radial, pole, np.cross(pole, radial)], axis=1)

@@ -1,0 +1,78 @@
+"""A panel cooling and warming: one-dimensional conduction through its layers."""
+
+import numpy as np
+
+from forces.compiled import helper, kernel
+from forces.constants import Array
+from forces.materials import Core
+from forces.thermal.panel import BACK, FRONT, conductance, emission, heating
+
+_LONGEST_STEP = 10.0  # s
+_MOST_STEPS = 40
+_GAMMA = 1 - np.sqrt(0.5)
+
+
+def layer_nodes(core: Core) -> tuple[Array, Array]:
+    """Heat capacities (J/m²K) at the layers' faces, and each layer's share of the resistance."""
+    capacity = np.convolve([layer.capacity for layer in core.layers], [0.5, 0.5])
+    resistance = np.array([layer.resistance for layer in core.layers])
+    return capacity, resistance / resistance.sum()
+
+
+@helper
+def _implicit_stage(
+    law: Array, capacity: Array, shares: Array, base: Array, size: float, front: float,
+    back: float, temperature: Array, work: Array,
+) -> None:  # fmt: skip
+    """Solve C (T − base) = size · heat flow(T) for `temperature`, which holds a first guess."""
+    last, diagonal, right = len(base) - 1, work[0], work[1]
+    for _ in range(20):
+        link = conductance(law, temperature[0], temperature[last])
+        for k in range(last + 1):
+            diagonal[k], right[k] = capacity[k] / size, capacity[k] / size * base[k]
+        for k, face, heat in ((0, FRONT, front), (last, BACK, back)):
+            emitted, rate = emission(law, face, temperature[k])
+            diagonal[k] += rate
+            right[k] += heat - emitted + rate * temperature[k]
+        for k in range(last):
+            between = link / shares[k]
+            pivot = diagonal[k] + between
+            diagonal[k + 1] += between * diagonal[k] / pivot
+            right[k + 1] += between * right[k] / pivot
+        before = temperature[0]
+        temperature[last] = right[last] / diagonal[last]
+        for k in range(last - 1, -1, -1):
+            between = link / shares[k]
+            temperature[k] = (right[k] + between * temperature[k + 1]) / (diagonal[k] + between)
+        if abs(temperature[0] - before) < 0.01:
+            break
+
+
+@kernel
+def conduct(
+    law: Array, capacity: Array, shares: Array, start: Array, times: Array, loads: Array
+) -> tuple[Array, Array]:
+    """Temperatures (n, nodes) and both faces' emission (n, 2) at `times`, from `start` at the first.
+
+    `loads` are as for `steady_state`, and linear between times. The scheme is Alexander's
+    two-stage SDIRK, which damps the stiff thin layers.
+    """
+    history, emitted = np.empty((len(times), len(start))), np.empty((len(times), 2))
+    now, stage, work = start.copy(), start.copy(), np.empty((2, len(start)))
+    load = np.empty(4)
+    for i in range(len(times)):
+        span = times[i] - times[max(i - 1, 0)]
+        steps = min(int(np.ceil(span / _LONGEST_STEP)), _MOST_STEPS)
+        for step in range(steps):
+            for half, reach in enumerate((_GAMMA, 1.0)):
+                for k in range(4):
+                    load[k] = loads[i - 1, k] + (loads[i, k] - loads[i - 1, k]) * (step + reach) / steps
+                front, back = heating(law, FRONT, load[0], load[2]), heating(law, BACK, load[1], load[3])
+                _implicit_stage(law, capacity, shares, now, _GAMMA * span / steps, front, back, stage, work)
+                for k in range(len(now)):
+                    onward = now[k] + (stage[k] - now[k]) * (1 - _GAMMA) / _GAMMA
+                    now[k] = stage[k] if half else max(onward, 0.0)
+        for k in range(len(now)):
+            history[i, k] = now[k]
+        emitted[i, 0], emitted[i, 1] = emission(law, FRONT, now[0])[0], emission(law, BACK, now[-1])[0]
+    return history, emitted
