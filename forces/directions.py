@@ -79,6 +79,16 @@ def spiral(count: int) -> Array:
     return from_angles(np.arcsin(1 - 2 * index / count), index * np.pi * (3 - np.sqrt(5)))
 
 
+def circle(angles: Array) -> Array:
+    """Unit vectors in the XZ plane, at angles (radians) from +Z toward +X."""
+    vectors = np.stack([np.sin(angles), np.zeros_like(angles), np.cos(angles)], axis=-1)
+    return np.where(np.abs(vectors) < 1e-15, 0.0, vectors)
+
+
+def circle_angles(count: int) -> Array:
+    return np.arange(count) * 2 * np.pi / count
+
+
 def rotation_about(axis: Array, angle: ArrayLike) -> Array:
     """Right-handed rotation matrices (..., 3, 3) about one unit `axis` by `angle` (radians)."""
     skew = np.cross(np.eye(3), axis)

@@ -11,13 +11,14 @@ import numpy as np
 from forces import limits, response
 from forces.constants import SOLAR_CONSTANT, Array
 from forces.craft import Craft
+from forces.directions import circle_angles
 from forces.errors import InputError
 from forces.files.atomic import write_file
 from forces.files.schema import located
 from forces.files.text import PathLike, find_file, too_large
 from forces.grid import Grid
 from forces.planets.response import PANELS, PlanetResponse
-from forces.series import HIGHEST_ORDER, Series, circle_angles
+from forces.series import HIGHEST_ORDER, Series
 from forces.table import Choice, Drawing, ForceTable, Provenance
 from forces.thermal import patches as patch
 

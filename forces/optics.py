@@ -1,7 +1,10 @@
 """The push of light on a flat side. Results are force times c, in the units of the power given."""
 
-from forces.compiled import inlined
-from forces.vectors import Vector, cross, dot, plus, scaled
+import numpy as np
+
+from forces.compiled import inlined, kernel
+from forces.constants import Array
+from forces.vectors import Vector, cross, dot, plus, read, scaled, write
 
 # Share of a diffuse emitter's power that becomes momentum along its normal.
 LAMBERT = 2.0 / 3.0
@@ -35,3 +38,16 @@ def light_torque(
     pressed = plus(cross(normal, moment), momentum, level)
     arm = plus(scaled(pressed, 2 * specular), place, -LAMBERT * diffuse)
     return plus(cross(arm, normal), moment, 1 - specular)
+
+
+@kernel
+def plate_terms(suns: Array, normals: Array) -> Array:
+    """`light_force` (n, 3, 3) on 1 m² in unit flux, if it absorbs, scatters or mirrors it all."""
+    terms = np.zeros((len(suns), 3, 3))
+    for n in range(len(suns)):
+        sun, normal = read(suns[n], 0), read(normals[n], 0)
+        power = max(dot(sun, normal), 0.0)
+        for k in range(3):
+            force = light_force(power, scaled(sun, -power), normal, 1.0 * (k == 2), 1.0 * (k == 1))
+            write(terms[n, :, k], 0, force)
+    return terms

@@ -106,13 +106,13 @@ def _panel_patches(
     for i in range(count):
         partner = sides.partner[lit[i]]
         j = np.searchsorted(lit, partner)
-        if j < count and lit[j] == partner and (cosines[i], i) < (cosines[j], j):
-            if portions[i, 0] == 0 and cosines[i] <= 0 <= cosines[j]:
-                shared = min(covered[j] / max(sides.area[partner >> 1], covered[i]), 1.0)
-                absorbed = shares[sides.material[lit[i]], 2] * light[i, tally.MIRRORED]
-                behind[j] += shared * absorbed / covered[j]
-                kept[i] = 1 - shared
-
+        if j == count or lit[j] != partner or (cosines[i], i) >= (cosines[j], j):
+            continue
+        if portions[i, 0] == 0 and cosines[i] <= 0 <= cosines[j]:
+            shared = min(covered[j] / max(sides.area[partner >> 1], covered[i]), 1.0)
+            absorbed = shares[sides.material[lit[i]], 2] * light[i, tally.MIRRORED]
+            behind[j] += shared * absorbed / covered[j]
+            kept[i] = 1 - shared
     patches = np.zeros((3 * count, patch.PATCH))
     made = 0
     for i in range(count):

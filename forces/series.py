@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forces.constants import SOLAR_CONSTANT, Array
-from forces.directions import rms_length, unit_vectors
+from forces.directions import circle_angles, rms_length, unit_vectors
 from forces.errors import InputError, match_name, require_positive, warn
 from forces.grid import Grid
 from forces.table import INCLUDES, TOTAL_FORCE, Choice, ForceTable
@@ -13,16 +13,6 @@ from forces.table import INCLUDES, TOTAL_FORCE, Choice, ForceTable
 DEFAULT_ORDER = 89
 HIGHEST_ORDER = 1799
 _OUT_OF_PLANE = np.sin(np.radians(1.0))
-
-
-def circle(angles: Array) -> Array:
-    """Unit Sun vectors at the angles ε (radians)."""
-    vectors = np.stack([np.sin(angles), np.zeros_like(angles), np.cos(angles)], axis=-1)
-    return np.where(np.abs(vectors) < 1e-15, 0.0, vectors)
-
-
-def circle_angles(count: int) -> Array:
-    return np.arange(count) * 2 * np.pi / count
 
 
 def _spectrum(samples: Array, order: int) -> Array:

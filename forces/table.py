@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from forces import response
 from forces.constants import SOLAR_CONSTANT, Array
 from forces.craft import Craft
-from forces.directions import as_vectors, unit_vectors
+from forces.directions import as_vectors, circle, circle_angles, spiral, unit_vectors
 from forces.errors import InputError, match_name, require_positive
 from forces.files.text import PathLike
 from forces.planets.response import PlanetResponse
@@ -194,6 +194,12 @@ class ForceTable(ABC):
             return np.zeros((*nodes, 6))
         patches = self._own_patches(bus_only).reshape(-1, *self._patches.shape[-2:])
         return np.asarray(patch.recoil(self._laws, patches, flux).reshape(*nodes, 6))
+
+    def _fair_directions(self, xz_only: bool = False) -> Array:
+        """Sun vectors spread evenly over those that the table holds for, or over the XZ circle."""
+        if xz_only or self._rows.ndim == 2:
+            return circle(circle_angles(720))
+        return spiral(4000)
 
     def _sunlight(self, suns: Array, flux: Array) -> tuple[Array, Array]:
         """SRP and recoil (N) for the propagator."""

@@ -78,7 +78,14 @@ def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> Craft:
     attitude = file.attitude and match_name(file.attitude, ATTITUDE_LAWS, "attitude")
     sun_axis = triple(unit_vectors(file.sun_axis, "sun_axis"))
     return Craft(
-        file.name or name, file.mass, file.center_of_mass, attitude, joints, transmitters, (), sun_axis
+        file.name or name,
+        file.mass,
+        file.center_of_mass,
+        attitude,
+        joints,
+        transmitters,
+        (),
+        sun_axis,
     )
 
 

@@ -11,10 +11,11 @@ import msgspec
 import numpy as np
 
 from forces.constants import Array
+from forces.directions import circle, circle_angles
 from forces.errors import InputError, require_positive, warn
 from forces.grid import Grid, bands_for
 from forces.lookup import distinct_nodes
-from forces.series import DEFAULT_ORDER, HIGHEST_ORDER, Series, circle, circle_angles, fit_series
+from forces.series import DEFAULT_ORDER, HIGHEST_ORDER, Series, fit_series
 from forces.table import ForceTable, Provenance
 from meshes.drawing import to_drawing
 from meshes.spacecraft import Spacecraft

@@ -2,7 +2,8 @@
 
 A node holds `width` children as seven rows: box centres (3), half sizes (3) and links. A link of
 zero or more is a node; link −1 − k is leaf k. A leaf holds `leaf_size` triangles as eleven rows:
-three vertices (9), the facet number and one that an engine may fill. Unused places have boxes that nothing meets, and NaNs.
+three vertices (9), the facet number and one that an engine may fill.
+Unused places have boxes that nothing meets, and NaNs.
 """
 
 from typing import NamedTuple

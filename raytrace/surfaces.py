@@ -78,7 +78,7 @@ def _slab_limits(scene: "Scene", facets: Array) -> Array:
     kind = (
         scene.model.part_of[facets] * len(scene.model.materials) + scene.model.material_of[facets]
     )
-    limit = np.zeros(len(facets))
+    limit: Array = np.zeros(len(facets))
     for own in (kind == k for k in np.unique(kind)):
         points = scene.triangles[facets[own]].reshape(-1, 3)
         axes = np.linalg.eigh(np.cov(points.T))[1]
@@ -144,10 +144,10 @@ def work_out_surfaces(scene: "Scene") -> Surfaces:
     traced = np.arange(len(own)) < scene.traced
 
     # A cell has one side, unless its material says what is behind it.
-    exposed = np.column_stack([np.ones(len(own)), traced | two_faced[own]]).ravel()
+    exposed: Array = np.column_stack([np.ones(len(own)), traced | two_faced[own]]).ravel()
     glowing, place = exposed.copy(), np.repeat(scene.centroid, 2, axis=0)
     matters = (glow > 0)[own] | (glow > 0)[back[own]] | two_faced[own].any()
-    facets = np.nonzero(traced & matters)[0]
+    facets: Array = np.nonzero(traced & matters)[0]
     if len(facets):
         shares, both = exposed_shares(scene, facets), (2 * facets[:, None] + [0, 1]).ravel()
         exposed[both], glowing[both] = shares[:, 0], shares[:, 1]

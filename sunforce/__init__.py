@@ -10,52 +10,105 @@ from typing import TYPE_CHECKING, Any
 from forces.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from forces.boxwing import BoxWing, BoxWingFace
     from forces.errors import InputError, SunforceWarning
     from forces.grid import Grid
+    from forces.orbit.flight import Flight
+    from forces.orbit.loads import HeatLoads
+    from forces.orbit.passages import Eclipse
+    from forces.orbit.recovery import Recovery
+    from forces.orbit.scenario import Scenario
+    from forces.orbit.sp3 import PreciseOrbits, read_sp3
+    from forces.orbit.validation import Arc, Validation
+    from forces.planets.faces import FaceFlux, face_flux
     from forces.series import Series, fit_series
     from forces.table import Forces, Provenance
     from forces.thermal.spectrum import Spectrum, read_spectrum
     from meshes.spacecraft import Spacecraft
     from sunforce._grids import load_grid
     from sunforce._models import ModelCheck, check_model, load_model
+    from sunforce._orbits import (
+        find_eclipses,
+        heat_loads,
+        load_scenario,
+        propagate,
+        recover_acceleration,
+        validate,
+    )
     from sunforce._pictures import draw_grid, draw_light, draw_model
+    from sunforce._plots import draw_loads, draw_temperatures, draw_validation
     from sunforce._tracing import build_grid, build_series, trace_force
 
 _HOMES = {
-    "forces.errors": "InputError SunforceWarning",
-    "forces.grid": "Grid",
-    "forces.series": "Series fit_series",
-    "forces.table": "Forces Provenance",
-    "forces.thermal.spectrum": "Spectrum read_spectrum",
-    "meshes.spacecraft": "Spacecraft",
-    "sunforce._grids": "load_grid",
-    "sunforce._models": "ModelCheck check_model load_model",
-    "sunforce._pictures": "draw_grid draw_light draw_model",
-    "sunforce._tracing": "build_grid build_series trace_force",
+    "forces.boxwing": ("BoxWing BoxWingFace"),
+    "forces.errors": ("InputError SunforceWarning"),
+    "forces.grid": ("Grid"),
+    "forces.orbit.flight": ("Flight"),
+    "forces.orbit.loads": ("HeatLoads"),
+    "forces.orbit.passages": ("Eclipse"),
+    "forces.orbit.recovery": ("Recovery"),
+    "forces.orbit.scenario": ("Scenario"),
+    "forces.orbit.sp3": ("PreciseOrbits read_sp3"),
+    "forces.orbit.validation": ("Arc Validation"),
+    "forces.planets.faces": ("FaceFlux face_flux"),
+    "forces.series": ("Series fit_series"),
+    "forces.table": ("Forces Provenance"),
+    "forces.thermal.spectrum": ("Spectrum read_spectrum"),
+    "meshes.spacecraft": ("Spacecraft"),
+    "sunforce._grids": ("load_grid"),
+    "sunforce._models": ("ModelCheck check_model load_model"),
+    "sunforce._orbits": (
+        "find_eclipses heat_loads load_scenario propagate recover_acceleration validate"
+    ),
+    "sunforce._pictures": ("draw_grid draw_light draw_model"),
+    "sunforce._plots": ("draw_loads draw_temperatures draw_validation"),
+    "sunforce._tracing": ("build_grid build_series trace_force"),
 }
 
 __all__ = [
+    "Arc",
+    "BoxWing",
+    "BoxWingFace",
+    "Eclipse",
+    "FaceFlux",
+    "Flight",
     "Forces",
     "Grid",
+    "HeatLoads",
     "InputError",
     "ModelCheck",
+    "PreciseOrbits",
     "Provenance",
+    "Recovery",
+    "Scenario",
     "Series",
     "Spacecraft",
     "Spectrum",
     "SunforceWarning",
+    "Validation",
     "__version__",
     "build_grid",
     "build_series",
     "check_model",
     "draw_grid",
     "draw_light",
+    "draw_loads",
     "draw_model",
+    "draw_temperatures",
+    "draw_validation",
+    "face_flux",
+    "find_eclipses",
     "fit_series",
+    "heat_loads",
     "load_grid",
     "load_model",
+    "load_scenario",
+    "propagate",
+    "read_sp3",
     "read_spectrum",
+    "recover_acceleration",
     "trace_force",
+    "validate",
 ]
 
 

@@ -52,7 +52,7 @@ def run(arguments: Sequence[str]) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", SunforceWarning)
-        warnings.showwarning = say  # type: ignore[assignment]
+        warnings.showwarning = say
         try:
             return int(_group.main(list(arguments), "sunforce", standalone_mode=False) or 0)
         except click.exceptions.NoArgsIsHelpError as error:

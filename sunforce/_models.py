@@ -70,8 +70,8 @@ def load_model(
     model file's keys of the same names; `material` names a library surface.
     """
     file = find_model(path)
-    part = {"units": units, "scale": scale}
-    surface = {
+    part: dict[str, Any] = {"units": units, "scale": scale}
+    surface: dict[str, Any] = {
         "material": material, "absorptivity": absorptivity, "specularity": specularity,
         "specular": specular, "diffuse": diffuse, "emissivity": emissivity, "thermal": thermal,
     }  # fmt: skip

@@ -8,12 +8,11 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from forces.constants import SOLAR_CONSTANT, Array
-from forces.directions import normalised, unit_vectors
+from forces.directions import circle, normalised, unit_vectors
 from forces.errors import require_positive
 from forces.files.text import PathLike
 from forces.grid import Grid
 from forces.lookup import node_directions
-from forces.series import circle
 from forces.table import ForceTable
 from meshes.drawing import refined
 from meshes.spacecraft import Spacecraft

@@ -44,12 +44,16 @@ def jason(track: Track) -> Array:
     beta = np.arcsin(np.clip(above, -1, 1))
     swing = (np.pi / 2 - np.abs(beta)) * ahead / np.maximum(np.cos(beta), 1e-12)
     fixed = np.where(beta >= 0, 0.0, np.pi)
-    return _yawed(track, np.where(np.abs(beta) > _JASON_THRESHOLD, np.sign(beta) * (np.pi / 2 + swing), fixed))
+    return _yawed(
+        track, np.where(np.abs(beta) > _JASON_THRESHOLD, np.sign(beta) * (np.pi / 2 + swing), fixed)
+    )
 
 
 def _triad(first: Array, toward: Array) -> Array:
     across = np.cross(first, toward)
-    across = normalised(np.where(length(across)[..., None] > 1e-9, across, np.cross(first, [0.6, 0.64, 0.48])))
+    across = normalised(
+        np.where(length(across)[..., None] > 1e-9, across, np.cross(first, [0.6, 0.64, 0.48]))
+    )
     return np.stack([first, across, np.cross(first, across)], axis=-1)
 
 
@@ -67,19 +71,26 @@ def _rotations(quaternions: Array, what: str) -> Rotation:
 
 
 def attitude_law(
-    name: str, sun_axis: Array, yaw: float = 0.0, quaternion: tuple[float, ...] = (1, 0, 0, 0)
+    name: str,
+    sun_axis: Array,
+    yaw: float | None = None,
+    quaternion: tuple[float, ...] | None = None,
 ) -> Attitude:
     """`yaw` (radians) is for "fixed-yaw", and `quaternion` (w, x, y, z) for "inertial"."""
-    held = _rotations(np.array(quaternion, dtype=float), "attitude.quaternion").as_matrix()
+    name = match_name(name, ATTITUDE_LAWS, "the attitude law")
+    for key, value, owner in (("yaw", yaw, "fixed-yaw"), ("quaternion", quaternion, "inertial")):
+        if value is not None and name != owner:
+            raise InputError(f'attitude.{key} has no effect on {name}; set law = "{owner}"')
+    held = _rotations(np.array(quaternion or (1.0, 0, 0, 0)), "attitude.quaternion").as_matrix()
     laws: dict[str, Attitude] = {
         "yaw-steering": yaw_steering,
         "jason": jason,
-        "fixed-yaw": partial(_yawed, yaw=yaw),
+        "fixed-yaw": partial(_yawed, yaw=yaw or 0.0),
         "nadir": partial(_yawed, yaw=0.0),
         "sun-pointing": partial(sun_pointing, sun_axis=sun_axis),
         "inertial": lambda track: np.tile(held, (len(track.time), 1, 1)),
     }
-    return laws[match_name(name, ATTITUDE_LAWS, "the attitude law")]
+    return laws[name]
 
 
 def attitude_from_file(path: Path, scale: str, epoch: float) -> Attitude:
@@ -87,7 +98,9 @@ def attitude_from_file(path: Path, scale: str, epoch: float) -> Attitude:
     table = read_table(path)
     times = table_times(table, scale, epoch)
     if table.find("q4") is not None and table.find("q0") is None:
-        raise InputError(f"{path}: q1 to q4 leave the scalar part unclear; name them qw, qx, qy, qz")
+        raise InputError(
+            f"{path}: q1 to q4 leave the scalar part unclear; name them qw, qx, qy, qz"
+        )
     columns = [table.numbers(table.require(f"q{axis}", f"q{k}")) for k, axis in enumerate("wxyz")]
     between = Slerp(times, _rotations(np.column_stack(columns), f"{path}: a row"))
 

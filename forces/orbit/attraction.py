@@ -48,7 +48,9 @@ def _quadrupole(track: Track, field: GravityField, change: Array) -> Array:
         if amount.any():
             terms = unit.copy()
             terms[kind, 2, order] = 1.0
-            pull = GravityField(field.gm, field.radius, terms[0], terms[1]).acceleration(track.fixed)
+            pull = GravityField(field.gm, field.radius, terms[0], terms[1]).acceleration(
+                track.fixed
+            )
             total += amount[:, None] * pull
     return rotated_back(track.rotation, total)
 
@@ -67,8 +69,14 @@ class SolidTides:
             distance = length(place)
             x, y, z = place.T / distance
             west = x - 1j * y
-            shape = [np.sqrt(5) * (1.5 * z * z - 0.5), np.sqrt(15) * z * west, np.sqrt(15) / 2 * west**2]
-            strength = track.world.bodies[name].gm / self.field.gm * (self.field.radius / distance) ** 3
+            shape = [
+                np.sqrt(5) * (1.5 * z * z - 0.5),
+                np.sqrt(15) * z * west,
+                np.sqrt(15) / 2 * west**2,
+            ]
+            strength = (
+                track.world.bodies[name].gm / self.field.gm * (self.field.radius / distance) ** 3
+            )
             change += _LOVE / 5 * (strength * np.array(shape)).T
         change[:, 0] -= _PERMANENT.get(self.field.tide_system, 0.0)
         ut1 = track.time + track.world.orientation().parameters(track.time)[:, 2]

@@ -20,7 +20,11 @@ from forces.planets.response import AREA
 _SPIN = 7.292115e-5  # rad/s
 _TOP_OF_AIR = 3e6  # m; above it drag is under a millionth of sunlight's push
 _WGS84 = 1
-_COLUMNS = (("f107", "f10.7", "f10.7_obs"), ("f107_mean", "f107a", "f10.7_obs_center81"), ("ap", "ap_avg"))
+_COLUMNS = (
+    ("f107", "f10.7", "f10.7_obs"),
+    ("f107_mean", "f107a", "f10.7_obs_center81"),
+    ("ap", "ap_avg"),
+)
 
 
 @dataclass(frozen=True)

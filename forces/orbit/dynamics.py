@@ -1,6 +1,6 @@
 """The set of forces that an orbit is flown with."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -17,8 +17,26 @@ from forces.orbit.gravity import GravityField
 from forces.orbit.track import Track, Vehicle
 from forces.orbit.world import World
 
-GRAVITATIONAL = ("gravity", "harmonics", "sun", "moon", "planets", "tides", "pole-tide", "relativity")
-SWITCHES = (*GRAVITATIONAL[1:], "srp", "thermal", "thermal-lag", "albedo", "infrared", "antenna", "drag")
+GRAVITATIONAL = (
+    "gravity",
+    "harmonics",
+    "sun",
+    "moon",
+    "planets",
+    "tides",
+    "pole-tide",
+    "relativity",
+)
+SWITCHES = (
+    *GRAVITATIONAL[1:],
+    "srp",
+    "thermal",
+    "thermal-lag",
+    "albedo",
+    "infrared",
+    "antenna",
+    "drag",
+)
 
 
 class Force(Protocol):
@@ -41,10 +59,14 @@ class Dynamics:
     def track(self, time: Array, state: Array, replay: bool = False) -> Track:
         return Track(self.world, self.vehicle, time, state, replay)
 
-    def perturbations(self, track: Track) -> dict[str, Array]:
-        parts = {force.name: force.acceleration(track) for force in self.forces}
-        if self.terms:
-            each = (size * term_acceleration(name, track, parts) for name, size in self.terms.items())
+    def perturbations(self, track: Track, only: Container[str] | None = None) -> dict[str, Array]:
+        parts = {
+            f.name: f.acceleration(track) for f in self.forces if only is None or f.name in only
+        }
+        if self.terms and only is None:
+            each = (
+                size * term_acceleration(name, track, parts) for name, size in self.terms.items()
+            )
             parts["empirical"] = sum(each, np.zeros_like(track.position))
         return parts
 
@@ -52,7 +74,9 @@ class Dynamics:
         """Every force by name, the central body's included."""
         parts = {"gravity": attraction.point_mass_pull(self.gravity.gm, -track.position)}
         if self.gravity.degree:
-            parts["harmonics"] = rotated_back(track.rotation, self.gravity.acceleration(track.fixed))
+            parts["harmonics"] = rotated_back(
+                track.rotation, self.gravity.acceleration(track.fixed)
+            )
         return parts | self.perturbations(track)
 
 
@@ -63,7 +87,9 @@ def checked_switches(names: Iterable[str]) -> frozenset[str]:
 def _gravitational(world: World, gravity: GravityField) -> list[Force]:
     others = [name for name in world.bodies if name != world.centre]
     forces: list[Force] = [attraction.ThirdBodies(n, (n,)) for n in ("sun", "moon") if n in others]
-    forces.append(attraction.ThirdBodies("planets", tuple(n for n in others if n not in ("sun", "moon"))))
+    forces.append(
+        attraction.ThirdBodies("planets", tuple(n for n in others if n not in ("sun", "moon")))
+    )
     if world.centre == "earth":
         forces += [attraction.SolidTides(gravity), attraction.PoleTide(gravity)]
     return [*forces, attraction.Relativity(gravity.gm)]
@@ -83,9 +109,14 @@ def _on_surfaces(
                 "and drag are left out; build it with them, or switch those forces off"
             )
         light, airy = None, False
-    forces.append(radiation.ThermalRecoil(vehicle.craft.panels, light, "thermal-lag" not in without))
+    forces.append(
+        radiation.ThermalRecoil(vehicle.craft.panels, light, "thermal-lag" not in without)
+    )
     if light:
-        forces += [radiation.PlanetPressure(n, b, light) for n, b in (("albedo", SOLAR), ("infrared", INFRARED))]
+        forces += [
+            radiation.PlanetPressure(n, b, light)
+            for n, b in (("albedo", SOLAR), ("infrared", INFRARED))
+        ]
     if vehicle.craft.transmitters:
         forces.append(radiation.AntennaThrust())
     return [*forces, Drag(weather)] if airy else forces

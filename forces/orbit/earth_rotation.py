@@ -51,11 +51,15 @@ def read_orientation(path: Path) -> Array:
             try:
                 rows.append(_row(line))
             except (ValueError, IndexError):
-                raise InputError(f"{path}: line {number} is cut off or is not IERS C04 or finals2000A") from None
+                raise InputError(
+                    f"{path}: line {number} is cut off or is not IERS C04 or finals2000A"
+                ) from None
     table = np.array(rows).reshape(-1, 6)
     table = table[table[:, 0] >= _FIRST_MJD]
     if len(table) < 4 or not np.isfinite(table).all() or (np.diff(table[:, 0]) <= 0).any():
-        raise InputError(f"{path}: needs four or more days in order; use an IERS C04 or finals2000A file")
+        raise InputError(
+            f"{path}: needs four or more days in order; use an IERS C04 or finals2000A file"
+        )
     return table
 
 
@@ -102,7 +106,9 @@ class EarthRotation:
         days, seconds = np.divmod(time, DAY)
         angle = erfa.era00(J2000 + days, (seconds + values[:, 2]) / DAY)
         wobble = erfa.pom00(values[:, 0], values[:, 1], erfa.sp00(J2000, time / DAY))
-        return np.asarray(erfa.c2tcio(erfa.c2ixys(x + values[:, 3], y + values[:, 4], s), angle, wobble))
+        return np.asarray(
+            erfa.c2tcio(erfa.c2ixys(x + values[:, 3], y + values[:, 4], s), angle, wobble)
+        )
 
 
 @cache

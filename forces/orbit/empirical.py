@@ -37,6 +37,13 @@ def expand_terms(requests: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(terms))
 
 
+def checked_terms(given: Mapping[str, float]) -> dict[str, float]:
+    """Amounts as `Dynamics` takes them, from values as `validate` reports them."""
+    known = expand_terms(_REQUESTS)
+    named = {match_name(word, known, "the term"): value for word, value in given.items()}
+    return {name: value - (name in FACTORS) for name, value in named.items()}
+
+
 def _direction(axis: str, track: Track) -> Array:
     if axis in _AXES["orbit"]:
         return orbit_axes(track.state)[:, _AXES["orbit"].index(axis)]
@@ -49,10 +56,15 @@ def _direction(axis: str, track: Track) -> Array:
 def term_acceleration(name: str, track: Track, parts: Mapping[str, Array]) -> Array:
     """`parts` are the modelled accelerations. Periodic terms count their angle from orbit noon."""
     if name in FACTORS:
-        return sum((parts[force] for force in FACTORS[name] if force in parts), np.zeros_like(track.position))
+        return sum(
+            (parts[force] for force in FACTORS[name] if force in parts),
+            np.zeros_like(track.position),
+        )
     wave, _, axis = ("bias-body-y" if name == "y-bias" else name).partition("-")
     if wave == "bias":
         return _direction(axis, track)
     radial, _, along = orbit_axes(track.state).swapaxes(0, 1)
     angle = np.arctan2(-inner(along, track.sun), inner(radial, track.sun))
-    return np.asarray(_direction(axis, track) * (np.cos if wave == "cos" else np.sin)(angle)[:, None])
+    return np.asarray(
+        _direction(axis, track) * (np.cos if wave == "cos" else np.sin)(angle)[:, None]
+    )

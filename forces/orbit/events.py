@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import elementwise
 
 from forces.constants import Array
+from forces.orbit.world import World
 
 _SECONDS = 1e-5
 
@@ -28,14 +29,22 @@ def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, 
     left, middle, right = values[:-2], values[1:-1], values[2:]
     gaps = np.diff(at)[:, None]
     slope = np.maximum((left - middle) / gaps[:-1], (right - middle) / gaps[1:])
-    dips = (middle > 0) & (middle < left) & (middle <= right) & (middle < slope * (gaps[:-1] + gaps[1:]))
+    dips = (
+        (middle > 0)
+        & (middle < left)
+        & (middle <= right)
+        & (middle < slope * (gaps[:-1] + gaps[1:]))
+    )
     row, which = np.nonzero(dips)
     if len(row):
         bracket = at[row], at[row + 1], at[row + 2]
         lowest = elementwise.find_minimum(one, bracket, args=(which,), tolerances={"xatol": 1e-3})
         inside = lowest.f_x < 0
         row, which, bottom = row[inside], which[inside], lowest.x[inside]
-        low, high = np.concatenate([low, at[row], bottom]), np.concatenate([high, bottom, at[row + 2]])
+        low, high = (
+            np.concatenate([low, at[row], bottom]),
+            np.concatenate([high, bottom, at[row + 2]]),
+        )
         column = np.concatenate([column, which, which])
         rising = np.concatenate([rising, np.repeat([False, True], len(row))])
     if not len(low):
@@ -44,3 +53,11 @@ def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, 
     roots = np.where(np.isfinite(found.x), found.x, (low + high) / 2)
     order = np.argsort(roots, kind="stable")
     return origin + roots[order], column[order], rising[order]
+
+
+def shadow_crossings(
+    world: World, state: Callable[[Array], Array], edges: Array
+) -> tuple[Array, Array, Array]:
+    """`crossings` of `World.shadow_edges` along an orbit whose curvature `edges` resolve."""
+    samples = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+    return crossings(lambda time: world.shadow_edges(time, state(time)[:, :3]), samples)

@@ -54,7 +54,11 @@ class GravityField:
         ratio = (2 * n + 1) / (2 * n + 3)
         with np.errstate(divide="ignore", invalid="ignore"):
             squares = [
-                np.where(n == m, (2 * n + 1) / (2 * n) * (1 + (n == 1)), (4 * n * n - 1) / (n * n - m * m)),
+                np.where(
+                    n == m,
+                    (2 * n + 1) / (2 * n) * (1 + (n == 1)),
+                    (4 * n * n - 1) / (n * n - m * m),
+                ),
                 (2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * (n * n - m * m)),
                 ratio * (n + m + 1) * (n + m + 2) / np.where(m == 0, 2, 4),
                 ratio * (n - m + 1) * (n - m + 2) / np.where(m == 1, 2, 4),
@@ -92,8 +96,12 @@ def harmonic_pull(field: Harmonics, place: Vector, work: Array) -> Vector:
         for m in range(n + 1):
             c, s = field.cosine[n, m], field.sine[n, m]
             up, down, lower = factors[2, n, m], factors[3, n, m] * (m > 0), max(m - 1, 0)
-            ax += down * (c * real[lower] + s * imaginary[lower]) - up * (c * real[m + 1] + s * imaginary[m + 1])
-            ay += down * (s * real[lower] - c * imaginary[lower]) + up * (s * real[m + 1] - c * imaginary[m + 1])
+            ax += down * (c * real[lower] + s * imaginary[lower]) - up * (
+                c * real[m + 1] + s * imaginary[m + 1]
+            )
+            ay += down * (s * real[lower] - c * imaginary[lower]) + up * (
+                s * real[m + 1] - c * imaginary[m + 1]
+            )
             az -= factors[4, n, m] * (c * real[m] + s * imaginary[m])
     return scaled((ax, ay, az), field.gm / field.radius**2)
 

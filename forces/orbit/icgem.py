@@ -34,7 +34,9 @@ def _date(word: str) -> float:
     return clock_reading(month + timedelta(days=max(int(day[6:8]), 1) - 1) + time)
 
 
-def _weight(words: list[str], spans: bool, time: float, references: dict[tuple[str, str], float]) -> float:
+def _weight(
+    words: list[str], spans: bool, time: float, references: dict[tuple[str, str], float]
+) -> float:
     """What a record's two numbers are multiplied by at `time`."""
     key, term = words[0], (words[1], words[2])
     if key == "gfc":
@@ -67,7 +69,9 @@ def parse_icgem(text: str, time: float, degree: int | None) -> GravityField:
         ) from None
     degree = min(highest, _USUAL_DEGREE) if degree is None else degree
     if degree > min(highest, HIGHEST_DEGREE):
-        raise InputError(f"serves up to degree {min(highest, HIGHEST_DEGREE)}, not {degree}; lower `degree`")
+        raise InputError(
+            f"serves up to degree {min(highest, HIGHEST_DEGREE)}, not {degree}; lower `degree`"
+        )
 
     terms, given = np.zeros((2, degree + 1, degree + 1)), np.zeros((degree + 1, degree + 1), bool)
     references: dict[tuple[str, str], float] = {}
@@ -84,7 +88,9 @@ def parse_icgem(text: str, time: float, degree: int | None) -> GravityField:
                     terms[1, n, m] += weight * _number(words[4])
                     given[n, m] = True
             except (ValueError, LookupError, ArithmeticError):
-                raise InputError(f"line {number} is not a whole record; is the file cut off?") from None
+                raise InputError(
+                    f"line {number} is not a whole record; is the file cut off?"
+                ) from None
     orders = given.any(axis=0)
     if degree >= 2 and not (given[degree, orders].all() and given[2, 0]):
         raise InputError(f"lacks terms up to degree {degree} for this date; is the file cut off?")

@@ -105,7 +105,11 @@ def _integrate(
                 place, at = read(places[i], 0), step * STAGES + i
                 if sweep == 2 or sweep == 4:
                     uneven = harmonic_pull(field, turned(rotations[at], 0, place), work)
-                    write(small[i], 0, plus(turned_back(rotations[at], 0, uneven), read(others[at], 0), 1.0))
+                    write(
+                        small[i],
+                        0,
+                        plus(turned_back(rotations[at], 0, uneven), read(others[at], 0), 1.0),
+                    )
                 write(pull[i], 0, plus(_point_mass(field.gm, place), read(small[i], 0), 1.0))
         for k in range(6):
             change = 0.0
@@ -121,12 +125,19 @@ def _integrate(
 
 
 def integrate(
-    state: Array, edges: Array, field: Harmonics, rotations: Array, others: Array, floor: float = 0.0
+    state: Array,
+    edges: Array,
+    field: Harmonics,
+    rotations: Array,
+    others: Array,
+    floor: float = 0.0,
 ) -> Solution:
     """Step through `edges`, or until the radius falls below `floor`.
 
     `rotations` (to body-fixed axes) and `others` (m/s²) are given at `stage_times(edges)`.
     """
     matrices = np.ascontiguousarray(rotations).reshape(-1, 9)
-    states, pulls = _integrate(np.array(state), edges, field, matrices, np.ascontiguousarray(others), floor)
+    states, pulls = _integrate(
+        np.array(state), edges, field, matrices, np.ascontiguousarray(others), floor
+    )
     return Solution(edges[: len(states)], states, pulls)

@@ -69,7 +69,9 @@ class Elements(NamedTuple):
             eccentric -= change
             if np.abs(change).max() < 1e-14:
                 break
-        return self.state(gm, np.arctan2(np.sqrt(1 - e * e) * np.sin(eccentric), np.cos(eccentric) - e))
+        return self.state(
+            gm, np.arctan2(np.sqrt(1 - e * e) * np.sin(eccentric), np.cos(eccentric) - e)
+        )
 
     def drifted(self, gm: float, j2: float, radius: float, seconds: float) -> "Elements":
         """The node and periapsis after J2's secular drift; the axes must be the body's equator's."""

@@ -35,16 +35,23 @@ def oem_text(name: str, centre: str, scale: str, time: Array, state: Array) -> s
         "META_STOP",
         "",
     ]
-    lines += [" ".join([d, *(f"{x:.15e}" for x in row)]) for d, row in zip(dates, state / 1e3, strict=True)]
+    lines += [
+        " ".join([d, *(f"{x:.15e}" for x in row)])
+        for d, row in zip(dates, state / 1e3, strict=True)
+    ]
     return "\n".join(lines) + "\n"
 
 
-def _segment(meta: dict[str, str], rows: list[tuple[int, list[str]]], centre: str) -> tuple[Array, Array]:
+def _segment(
+    meta: dict[str, str], rows: list[tuple[int, list[str]]], centre: str
+) -> tuple[Array, Array]:
     for key in ("CENTER_NAME", "REF_FRAME", "TIME_SYSTEM", "STOP_TIME"):
         if key not in meta:
             raise InputError(f"a segment has no {key}; is the file cut off?")
     if meta["CENTER_NAME"].casefold().removesuffix(" barycenter") != centre.casefold():
-        raise InputError(f"is centred on {meta['CENTER_NAME']}, not {centre}; set `central_body` to match")
+        raise InputError(
+            f"is centred on {meta['CENTER_NAME']}, not {centre}; set `central_body` to match"
+        )
     frame = _FRAMES[match_name(meta["REF_FRAME"], _FRAMES, "REF_FRAME")]
     scale = match_name(meta["TIME_SYSTEM"], SCALES, "TIME_SYSTEM")
     times, states = np.empty(len(rows)), np.empty((len(rows), 6))
@@ -55,7 +62,11 @@ def _segment(meta: dict[str, str], rows: list[tuple[int, list[str]]], centre: st
                 states[k] = [float(word.upper().replace("D", "E")) for word in words[1:7]]
             except ValueError:
                 states[k] = np.nan
-            if len(words) < 7 or not (np.abs(states[k]) < 1e20).all() or (k and times[k] <= times[k - 1]):
+            if (
+                len(words) < 7
+                or not (np.abs(states[k]) < 1e20).all()
+                or (k and times[k] <= times[k - 1])
+            ):
                 raise InputError("needs a later date and six numbers; is the file cut off?")
     stop = parse_time(meta.get("USEABLE_STOP_TIME", meta["STOP_TIME"]).removesuffix("Z"), scale)
     if len(rows) < 2 or stop - times[-1] > 0.5 * (times[-1] - times[-2]):

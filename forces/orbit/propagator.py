@@ -11,7 +11,7 @@ from forces.constants import DAY, Array
 from forces.directions import length
 from forces.errors import InputError
 from forces.orbit.dynamics import Dynamics
-from forces.orbit.events import crossings
+from forces.orbit.events import crossings, shadow_crossings
 from forces.orbit.integrator import STAGES, TO_SERIES, Solution, integrate, plan_steps, stage_times
 from forces.orbit.time import iso
 
@@ -35,7 +35,9 @@ def _with_events(edges: Array, events: Array) -> Array:
 def _rough_cuts(edges: Array, others: Array) -> Array:
     sizes, values = np.diff(edges), others.reshape(-1, STAGES, 3)
     # Strong forces, such as drag in a descent, are held to a share of themselves.
-    allowed = _ROUGH + 1e-4 * length(values).max(axis=1) * sizes * (length(values).max(axis=1) > 1e-4)
+    allowed = _ROUGH + 1e-4 * length(values).max(axis=1) * sizes * (
+        length(values).max(axis=1) > 1e-4
+    )
     rough = (length(TO_SERIES[-1] @ values) * sizes > allowed) & (sizes > 2.0)
     return np.asarray((edges[:-1][rough, None] + sizes[rough, None] * np.arange(1, 6) / 6).ravel())
 
@@ -48,13 +50,17 @@ def _landing(dynamics: Dynamics, solution: Solution) -> float | None:
     return float(found[0]) if len(found) else None
 
 
-def _relax(dynamics: Dynamics, state: Array, edges: Array, guess: Solution | None) -> Solution | None:
+def _relax(
+    dynamics: Dynamics, state: Array, edges: Array, guess: Solution | None
+) -> Solution | None:
     """The orbit over `edges`, cut short at the ground; None if the passes do not settle."""
     world, field = dynamics.world, dynamics.gravity.harmonics
     floor = 0.999 * world.body.polar_radius
     if guess is None or guess.edges[-1] < edges[-1]:
         times = stage_times(edges)
-        guess = integrate(state, edges, field, world.rotation(times), np.zeros((len(times), 3)), floor)
+        guess = integrate(
+            state, edges, field, world.rotation(times), np.zeros((len(times), 3)), floor
+        )
     moved_before = 0.0
     for number in range(_PASSES):
         if (landing := _landing(dynamics, guess)) is not None and landing < edges[-1]:
@@ -63,9 +69,7 @@ def _relax(dynamics: Dynamics, state: Array, edges: Array, guess: Solution | Non
             return None
         steps, last = edges, guess
         if dynamics.vehicle.sunlight is not None and world.occulters:
-            samples = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
-            shadows = crossings(lambda t, at=last: world.shadow_edges(t, at.state(t)[:, :3]), samples)  # type: ignore[misc]
-            steps = _with_events(edges, shadows[0])
+            steps = _with_events(edges, shadow_crossings(world, last.state, edges)[0])
         times = stage_times(steps)
         track = dynamics.track(times, last.state(times))
         others = sum(dynamics.perturbations(track).values(), np.zeros((len(times), 3)))
@@ -74,7 +78,12 @@ def _relax(dynamics: Dynamics, state: Array, edges: Array, guess: Solution | Non
         moved = float(length(shift[:, :3]).max())
         settled = _SETTLED + 1e-14 * float(length(state[:3]))
         # The density of air comes in single precision, which no pass can improve on.
-        settled += 1e-7 * float(length(others).max() > 1e-4) * length(others).max() * (edges[-1] - edges[0]) ** 2
+        settled += (
+            1e-7
+            * float(length(others).max() > 1e-4)
+            * length(others).max()
+            * (edges[-1] - edges[0]) ** 2
+        )
         if not np.isfinite(moved) or (number > 1 and moved > max(moved_before, 1e3 * settled)):
             return None
         cuts = _rough_cuts(steps, others) if number < 6 else edges[:0]
@@ -91,9 +100,15 @@ def _cut_at_ground(dynamics: Dynamics, solution: Solution) -> Solution:
     start, size = solution.edges[count - 1], solution.edges[count] - solution.edges[count - 1]
     edges = np.append(solution.edges[:count], max(end, start + 1e-6))
     shares = 2 * (stage_times(edges[-2:]) - start) / size - 1
-    last = np.polynomial.legendre.legvander(shares, STAGES - 1) @ TO_SERIES @ solution.accelerations[count - 1]
+    last = (
+        np.polynomial.legendre.legvander(shares, STAGES - 1)
+        @ TO_SERIES
+        @ solution.accelerations[count - 1]
+    )
     states = np.vstack([solution.states[:count], solution.state(edges[-1:])])
-    return Solution(edges, states, np.concatenate([solution.accelerations[: count - 1], last[None]]))
+    return Solution(
+        edges, states, np.concatenate([solution.accelerations[: count - 1], last[None]])
+    )
 
 
 def fly(
@@ -128,7 +143,11 @@ def fly(
                 )
             continue
         stretches.append(stretch)
-        start, state, reach = float(stretch.edges[-1]), stretch.states[-1], min(1.3 * reach, longest)
+        start, state, reach = (
+            float(stretch.edges[-1]),
+            stretch.states[-1],
+            min(1.3 * reach, longest),
+        )
     if not stretches:
         raise InputError(f"the orbit starts inside {world.centre}; give metres from its centre")
     return Solution(

@@ -65,7 +65,9 @@ class PlanetLight:
                 world.body, track.fixed[own], sun[own], world.solar_constant, rings, track.time[own]
             )
             suns = track.sun_in_body[own]
-            blocks.append(track.vehicle.response.respond(suns, sources @ to_body[own], flux * self._bands))
+            blocks.append(
+                track.vehicle.response.respond(suns, sources @ to_body[own], flux * self._bands)
+            )
         return np.concatenate(blocks)
 
 
@@ -138,18 +140,29 @@ class ThermalRecoil:
         direct = track.head_on(track.sun_in_body) * track.unshaded_flux[:, None]
         planet = np.zeros((len(direct), 2, direct.shape[1]))
         planet = planet if self._light is None else self._light.response(track)
-        turns, total = pose(track.vehicle.craft.joints, track.sun_in_body)[1], np.zeros((len(direct), 3))
+        turns, total = (
+            pose(track.vehicle.craft.joints, track.sun_in_body)[1],
+            np.zeros((len(direct), 3)),
+        )
         for k, (panel, law) in enumerate(zip(self._panels, self._laws, strict=True)):
             if not panel.area:
                 continue
             own = slice(PANELS + 2 * k, PANELS + 2 * k + 2)
             sun = np.pad(direct[:, own], ((0, 0), (0, 2))).clip(0) / panel.area
-            extra = np.hstack([planet[:, SOLAR, own], planet[:, INFRARED, own]]).clip(0) / panel.area
+            extra = (
+                np.hstack([planet[:, SOLAR, own], planet[:, INFRARED, own]]).clip(0) / panel.area
+            )
             shaded = sun * track.sunlit[:, None]
             if k in self._memories:
                 emitted = self._memories[k].emission(track, shaded + extra, sun + extra)
             else:
                 emitted = steady_state(law, shaded + extra)[:, 2:]
             net = (emitted - steady_state(law, shaded)[:, 2:]) @ [1.0, -1.0 * panel.open_back]
-            total -= LAMBERT / LIGHT_SPEED * panel.area * net[:, None] * (turns[:, panel.body] @ panel.normal)
+            total -= (
+                LAMBERT
+                / LIGHT_SPEED
+                * panel.area
+                * net[:, None]
+                * (turns[:, panel.body] @ panel.normal)
+            )
         return total

@@ -45,9 +45,13 @@ class Metadata:
                 try:
                     self._add(section, line.split())
                 except (ValueError, IndexError, OverflowError):
-                    raise InputError(f"line {number} is not a whole record; is the file cut off?") from None
+                    raise InputError(
+                        f"line {number} is not a whole record; is the file cut off?"
+                    ) from None
         if section or not (self._blocks and self._spans["PRN"]):
-            raise InputError("lacks whole SATELLITE/IDENTIFIER and PRN blocks; is it cut off, or no IGS metadata?")
+            raise InputError(
+                "lacks whole SATELLITE/IDENTIFIER and PRN blocks; is it cut off, or no IGS metadata?"
+            )
 
     def _add(self, section: str, words: list[str]) -> None:
         if section == "IDENTIFIER":
@@ -61,14 +65,20 @@ class Metadata:
 
     def identify(self, prn: str, time: float) -> Identity | None:
         def current(section: str) -> list[tuple[str, str]]:
-            return [(svn, value) for svn, start, end, value in self._spans[section] if start <= time < end]
+            return [
+                (svn, value)
+                for svn, start, end, value in self._spans[section]
+                if start <= time < end
+            ]
 
         vehicle = {value: svn for svn, value in current("PRN")}.get(prn)
         if vehicle is None:
             return None
         mass, power = (dict(current(section)).get(vehicle) for section in _DATED[1:])
         return Identity(
-            self._blocks.get(vehicle, ""), float(mass or 0) or None, None if power is None else float(power)
+            self._blocks.get(vehicle, ""),
+            float(mass or 0) or None,
+            None if power is None else float(power),
         )
 
 

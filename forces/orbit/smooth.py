@@ -25,4 +25,6 @@ class DailyFit:
             samples = self._function(((np.array(new)[:, None] + (_NODES + 1) / 2) * DAY).ravel())
             self._days.update(zip(new, _FIT @ samples.reshape(len(new), _TERMS, -1), strict=True))
         terms = chebyshev.chebvander(2 * (time - days[index] * DAY) / DAY - 1, _TERMS - 1)
-        return np.asarray(np.einsum("nt,ntk->nk", terms, np.array([self._days[d] for d in days])[index]))
+        return np.asarray(
+            np.einsum("nt,ntk->nk", terms, np.array([self._days[d] for d in days])[index])
+        )

@@ -18,7 +18,7 @@ from forces.orbit.trajectories import Tabulated
 from forces.orbit.world import World
 
 # Each time system as one of our scales, and the seconds by which it is ahead of that.
-_SYSTEMS = {name: ("GPS", 0.0) for name in ("GPS", "CCC", "", "GAL", "QZS", "IRN")}
+_SYSTEMS = dict.fromkeys(("GPS", "CCC", "", "GAL", "QZS", "IRN"), ("GPS", 0.0))
 _SYSTEMS |= {name: (name, 0.0) for name in ("TAI", "UTC", "BDT")} | {"GLO": ("UTC", 10_800.0)}
 _CURE = "is the file cut off? Fetch it again"
 _GPS_START_MJD = 44_244
@@ -54,16 +54,31 @@ class PreciseOrbits:
             )
         return self.satellites.index(satellite_id(name))
 
-    def _inertial(self, name: str, world: World) -> tuple[Array, Array]:
+    def _only(self, name: str | None, key: str) -> str:
+        """The named satellite, or the file's single one."""
+        if name is None and len(self.satellites) > 1:
+            listed = ", ".join(self.satellites[:4])
+            raise InputError(f"{self._source}: holds {listed} and more; choose with {key}")
+        return self.satellites[0 if name is None else self._column(name)]
+
+    @property
+    def _interval(self) -> float:
+        return float(np.median(np.diff(self._time))) if len(self._time) > 1 else np.inf
+
+    def _inertial(
+        self, name: str, world: World, within: Array | bool = True
+    ) -> tuple[Array, Array]:
         """The times at which the satellite has a position, and those in ICRF axes."""
         fixed = self.positions[:, self._column(name)]
-        known = np.isfinite(fixed[:, 0])
+        known = np.isfinite(fixed[:, 0]) & within
+        if not known.any():
+            return np.zeros(0), np.zeros((0, 3))
         with located(self._source):
             return self._time[known], rotated_back(world.rotation(self._time[known]), fixed[known])
 
     def _trajectory(self, name: str, world: World) -> Tabulated:
         time, position = self._inertial(name, world)
-        gaps = np.nonzero(np.diff(time) > 2.5 * np.median(np.diff(self._time)))[0] + 1
+        gaps = np.nonzero(np.diff(time) > 2.5 * self._interval)[0] + 1
         segments = list(zip(np.split(time, gaps), np.split(position, gaps), strict=True))
         long = [segment for segment in segments if len(segment[0]) >= 8]
         return Tabulated(long or segments, f"{self._source}: {name}", self.time_scale)
@@ -114,13 +129,21 @@ def parse_sp3(text: str) -> PreciseOrbits:
     stated, counts = first[32:39].strip(), np.bincount(row, minlength=len(readings))
     if not ended and (stated != str(len(readings)) or counts[-1] < counts[0]):
         raise InputError(f"ends after {len(readings)} of {stated} epochs with no EOF; {_CURE}")
-    values, manoeuvres = np.full((2, len(readings), len(columns), 3), np.nan), np.zeros((len(readings), len(columns)), bool)
+    values, manoeuvres = (
+        np.full((2, len(readings), len(columns), 3), np.nan),
+        np.zeros((len(readings), len(columns)), bool),
+    )
     present = table[:, 4:].any(axis=1) & (np.abs(table[:, 4:]) < 999_999).all(axis=1)
     values[kind[present], row[present], place[present]] = table[present, 4:]
     manoeuvres[row[table[:, 3] > 0], place[table[:, 3] > 0]] = True
     scale, ahead = _SYSTEMS[system]
     time = from_scale(np.array(readings) - ahead, scale)
     return PreciseOrbits(tuple(columns), scale, 1e3 * values[0], 0.1 * values[1], time, manoeuvres)
+
+
+def is_sp3_file(path: Path) -> bool:
+    named = re.search(r"\.(sp3|eph)", path.name.lower())
+    return bool(named or re.match(r"\s*#[a-d][PV][ \d]{4} ", read_text(path)))
 
 
 def read_sp3(*paths: PathLike) -> PreciseOrbits:
@@ -135,9 +158,12 @@ def read_sp3(*paths: PathLike) -> PreciseOrbits:
     files.sort(key=lambda file: file._time[0])
     time = np.unique(np.concatenate([file._time for file in files]))
     names = tuple(sorted({name for file in files for name in file.satellites}))
-    values, flags = np.full((2, len(time), len(names), 3), np.nan), np.zeros((len(time), len(names)), bool)
+    values, flags = (
+        np.full((2, len(time), len(names), 3), np.nan),
+        np.zeros((len(time), len(names)), bool),
+    )
     for file in files:
-        place = np.ix_(np.searchsorted(time, file._time), [names.index(n) for n in file.satellites])
+        place = np.ix_(np.searchsorted(time, file._time), np.searchsorted(names, file.satellites))
         for merged, own in zip(values, (file.positions, file.velocities), strict=True):
             merged[place] = np.where(np.isnan(own), merged[place], own)
         flags[place] |= file._manoeuvres
@@ -157,7 +183,8 @@ def sp3_text(name: str, satellite: str, scale: str, time: Array, fixed: Array) -
 
     def date(t: float) -> str:
         d = calendar(t, scale)
-        return f"{d.year:4} {d.month:2} {d.day:2} {d.hour:2} {d.minute:2} {d.second + d.microsecond / 1e6:11.8f}"
+        second = d.second + d.microsecond / 1e6
+        return f"{d.year:4} {d.month:2} {d.day:2} {d.hour:2} {d.minute:2} {second:11.8f}"
 
     day, second = divmod(float(to_scale(time[0], scale)) + J2000_MJD % 1 * DAY, DAY)
     mjd, step = int(day + J2000_MJD // 1), time[1] - time[0] if len(time) > 1 else 1.0

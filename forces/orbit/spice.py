@@ -24,7 +24,9 @@ class Kernels:
         try:
             import spiceypy
         except ImportError:
-            raise InputError("SPICE kernels need spiceypy; install sunforce with its `spice` extra") from None
+            raise InputError(
+                "SPICE kernels need spiceypy; install sunforce with its `spice` extra"
+            ) from None
         try:
             for path in self.paths:
                 spiceypy.furnsh(path)
@@ -50,9 +52,14 @@ class SpiceTrajectory:
             binary = [path for path in kernels.paths if spice.getfat(path)[1] == "SPK"]
             cover = [t for path in binary for t in spice.spkcov(path, spice.bods2c(target))]
         # Under a meta-kernel the span is not known, and the scenario must give it.
-        self.edges = from_scale(np.array([min(cover) + 1e-3, max(cover) - 1e-3] if cover else []), "TDB")
+        self.edges = from_scale(
+            np.array([min(cover) + 1e-3, max(cover) - 1e-3] if cover else []), "TDB"
+        )
 
     def state(self, time: Array) -> Array:
         with self._kernels.loaded() as spice:
-            rows = [spice.spkezr(self._target, t, "J2000", "NONE", self._centre)[0] for t in to_scale(time, "TDB")]
+            rows = [
+                spice.spkezr(self._target, t, "J2000", "NONE", self._centre)[0]
+                for t in to_scale(time, "TDB")
+            ]
         return 1e3 * np.array(rows).reshape(-1, 6)

@@ -105,5 +105,7 @@ def orbit_axes(state: Array) -> Array:
     """Rows (n, 3, 3): the radial, cross-track and along-track unit vectors."""
     radial, pole = normalised(state[:, :3]), np.cross(state[:, :3], state[:, 3:])
     # A vertical fall has no plane of its own.
-    pole = normalised(np.where(length(pole)[:, None] > 0, pole, np.cross(radial, [0.6, 0.64, 0.48])))
+    pole = normalised(
+        np.where(length(pole)[:, None] > 0, pole, np.cross(radial, [0.6, 0.64, 0.48]))
+    )
     return np.stack([radial, pole, np.cross(pole, radial)], axis=1)

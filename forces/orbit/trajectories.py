@@ -60,7 +60,11 @@ class Tabulated:
             own, (first, last), spline = index == k, self.spans[k], self._splines[k]
             require_span(time[own], first, last, self._source, self._scale)
             values = spline(time[own] - first)
-            result[own] = values if values.shape[1] == 6 else np.hstack([values, spline(time[own] - first, 1)])
+            result[own] = (
+                values
+                if values.shape[1] == 6
+                else np.hstack([values, spline(time[own] - first, 1)])
+            )
         return result
 
 
@@ -79,7 +83,9 @@ def table_times(table: Table, scale: str, epoch: float | None) -> Array:
                 times[k] = parse_time(cells[column], unit if unit and unit in SCALES else scale)
     if len(times) < 2 or (np.diff(times) <= 0).any():
         line = table.rows[int(np.argmax(np.append(False, np.diff(times) <= 0)))][0]
-        raise InputError(f"{table.source}: line {line}: needs two or more rows in rising time; sort it")
+        raise InputError(
+            f"{table.source}: line {line}: needs two or more rows in rising time; sort it"
+        )
     return times
 
 
@@ -89,4 +95,6 @@ def read_state_table(path: Path, scale: str, epoch: float | None) -> Tabulated:
     columns = [table.numbers(table.require(axis), {"m": 1.0, "km": 1e3}) for axis in "xyz"]
     if table.find("vx") is not None:
         columns += [table.numbers(table.require(f"v{a}"), {"m/s": 1.0, "km/s": 1e3}) for a in "xyz"]
-    return Tabulated([(table_times(table, scale, epoch), np.column_stack(columns))], str(path), scale)
+    return Tabulated(
+        [(table_times(table, scale, epoch), np.column_stack(columns))], str(path), scale
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from forces.constants import SOLAR_CONSTANT, Array
 from forces.directions import rotated, rotated_back
-from forces.errors import match_name
+from forces.errors import InputError, match_name
 from forces.orbit.earth_rotation import EarthRotation, earth_rotation
 from forces.orbit.ephemeris import barycentric_state
 from forces.orbit.kepler import Elements
@@ -39,7 +39,17 @@ class World:
         if name in self.ellipses:
             elements, epoch = self.ellipses[name]
             return elements.after(self.bodies["sun"].gm + self.bodies[name].gm, time - epoch)
-        return np.asarray(barycentric_state(self.bodies[name].naif or 10, time) - barycentric_state(10, time))
+        return np.asarray(
+            barycentric_state(self.bodies[name].naif or 10, time) - barycentric_state(10, time)
+        )
+
+    def heliocentric_elements(self, time: float) -> Elements:
+        """The central body's osculating orbit in ICRF axes; for the Moon, the Earth's."""
+        if self.centre == "sun":
+            raise InputError("the Sun has no orbit plane and no year; choose another central body")
+        name = "earth" if self.centre == "moon" else self.centre
+        state = self.heliocentric_state(name, np.array([time]))[0]
+        return Elements.of(state, self.bodies["sun"].gm + self.bodies[name].gm)
 
     @cached_property
     def _places(self) -> dict[str, DailyFit]:
@@ -76,7 +86,9 @@ class World:
         if self.shadow.bodies is None:
             return _NEIGHBOURS.get(self.centre, (self.centre,))
         known = [name for name in self.bodies if name != "sun"]
-        return tuple(dict.fromkeys(match_name(n, known, "eclipse.bodies:") for n in self.shadow.bodies))
+        return tuple(
+            dict.fromkeys(match_name(n, known, "eclipse.bodies:") for n in self.shadow.bodies)
+        )
 
     def discs(self, time: Array, position: Array, rotation: Array | None = None) -> list[Discs]:
         """The Sun and each occulter as seen from `position`."""

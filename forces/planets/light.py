@@ -37,11 +37,18 @@ def planet_beams(
     solid *= 2 * np.pi * ratio**2 / (1 + np.sqrt(1 - ratio**2)) / solid.sum(axis=1, keepdims=True)
 
     first = normalised(np.cross(up, toward_sun + 1e-9 * np.array([0.6, 0.64, 0.48])))
-    turn = 2 * np.pi * (np.arange(3 * rings) + 0.25 + 0.5 * (np.arange(rings)[:, None] % 2)) / (3 * rings)
+    turn = (
+        2
+        * np.pi
+        * (np.arange(3 * rings) + 0.25 + 0.5 * (np.arange(rings)[:, None] % 2))
+        / (3 * rings)
+    )
     basis = np.stack([first, np.cross(up, first), up], axis=1)
 
     def around(sine: Array, cosine: Array) -> Array:
-        parts = np.broadcast_arrays(sine[..., None] * np.cos(turn), sine[..., None] * np.sin(turn), cosine[..., None])
+        parts = np.broadcast_arrays(
+            sine[..., None] * np.cos(turn), sine[..., None] * np.sin(turn), cosine[..., None]
+        )
         return np.asarray(np.stack(parts, axis=-1).reshape(len(up), -1, 3) @ basis)
 
     normal = around(np.sin(zenith - nadir), np.cos(zenith - nadir))

@@ -23,7 +23,9 @@ _UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY}
 
 
 def _attribute(variable: Any, name: str, default: Any = None) -> Any:
-    value = (variable.attrs if hasattr(variable, "attrs") else variable._attributes).get(name, default)
+    value = (variable.attrs if hasattr(variable, "attrs") else variable._attributes).get(
+        name, default
+    )
     return value.decode() if isinstance(value, bytes) else value
 
 
@@ -35,7 +37,8 @@ def _values(variable: Any) -> Array:
         values[values == np.asarray(_attribute(variable, mark, np.nan), dtype=float)] = np.nan
     scale = 0.01 if _attribute(variable, "units") in ("%", "percent") else 1.0
     return np.asarray(
-        scale * (values * _attribute(variable, "scale_factor", 1) + _attribute(variable, "add_offset", 0))
+        scale
+        * (values * _attribute(variable, "scale_factor", 1) + _attribute(variable, "add_offset", 0))
     )
 
 
@@ -52,7 +55,9 @@ class GroundMaps:
             except InputError:
                 raise
             except Exception as error:  # both netCDF readers raise many kinds of error
-                raise InputError(f"cannot be read as netCDF maps ({error}); fetch it again") from None
+                raise InputError(
+                    f"cannot be read as netCDF maps ({error}); fetch it again"
+                ) from None
 
     @staticmethod
     def _open(data: bytes) -> Any:
@@ -77,7 +82,9 @@ class GroundMaps:
             if (name := find(pattern)) is None:
                 return None
             variable = file.variables[name]
-            axes = [list(variable.dimensions).index(file.variables[c].dimensions[0]) for c in (lat, lon)]
+            axes = [
+                list(variable.dimensions).index(file.variables[c].dimensions[0]) for c in (lat, lon)
+            ]
             values = np.moveaxis(_values(variable), axes, (-2, -1))
             return values.reshape(-1, *values.shape[-2:])[:, rows][:, :, columns]
 

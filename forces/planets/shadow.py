@@ -34,7 +34,9 @@ class Discs(NamedTuple):
 
     def edges(self) -> Array:
         """(n, 2), negative inside the penumbra and inside the umbra (or the ring eclipse)."""
-        return np.column_stack([self.apart - self.body - self.sun, self.apart - np.abs(self.body - self.sun)])
+        return np.column_stack(
+            [self.apart - self.body - self.sun, self.apart - np.abs(self.body - self.sun)]
+        )
 
 
 def discs(
@@ -52,7 +54,13 @@ def discs(
     place, light = stretched(position, stretch), stretched(toward_sun, stretch)
     up = normalised(place)
     side = light - inner(light, up)[:, None] * up
-    side = normalised(np.where(length(side)[:, None] > 1e-9 * length(light)[:, None], side, np.cross(up, [0.6, 0.64, 0.48])))
+    side = normalised(
+        np.where(
+            length(side)[:, None] > 1e-9 * length(light)[:, None],
+            side,
+            np.cross(up, [0.6, 0.64, 0.48]),
+        )
+    )
     sine = np.minimum(radius / length(place), 1.0)[:, None]
     to_limb = stretched(sine * side - np.sqrt(1 - sine**2) * up, 1 / stretch)
     sun_radius = np.arcsin(np.minimum(SUN_RADIUS / length(toward_sun), 1.0)) * (not parallel)
@@ -67,7 +75,9 @@ def _overlap(a: Array, b: Array, gap: Array) -> Array:
     chord = np.clip((gap * (apart + b) + a * a) / (2 * apart), -a, a)
     half = np.sqrt(a * a - chord * chord)
     lens = a * a * np.arctan2(half, chord) + b * b * np.arctan2(half, apart - chord) - apart * half
-    return np.where(gap >= a, 0.0, np.where(apart <= np.abs(a - b), np.pi * np.minimum(a, b) ** 2, lens))
+    return np.where(
+        gap >= a, 0.0, np.where(apart <= np.abs(a - b), np.pi * np.minimum(a, b) ** 2, lens)
+    )
 
 
 def sunlit_share(model: ShadowModel, seen: Discs) -> Array:

@@ -66,13 +66,23 @@ def conduct(
         for step in range(steps):
             for half, reach in enumerate((_GAMMA, 1.0)):
                 for k in range(4):
-                    load[k] = loads[i - 1, k] + (loads[i, k] - loads[i - 1, k]) * (step + reach) / steps
-                front, back = heating(law, FRONT, load[0], load[2]), heating(law, BACK, load[1], load[3])
-                _implicit_stage(law, capacity, shares, now, _GAMMA * span / steps, front, back, stage, work)
+                    load[k] = (
+                        loads[i - 1, k] + (loads[i, k] - loads[i - 1, k]) * (step + reach) / steps
+                    )
+                front, back = (
+                    heating(law, FRONT, load[0], load[2]),
+                    heating(law, BACK, load[1], load[3]),
+                )
+                _implicit_stage(
+                    law, capacity, shares, now, _GAMMA * span / steps, front, back, stage, work
+                )
                 for k in range(len(now)):
                     onward = now[k] + (stage[k] - now[k]) * (1 - _GAMMA) / _GAMMA
                     now[k] = stage[k] if half else max(onward, 0.0)
         for k in range(len(now)):
             history[i, k] = now[k]
-        emitted[i, 0], emitted[i, 1] = emission(law, FRONT, now[0])[0], emission(law, BACK, now[-1])[0]
+        emitted[i, 0], emitted[i, 1] = (
+            emission(law, FRONT, now[0])[0],
+            emission(law, BACK, now[-1])[0],
+        )
     return history, emitted

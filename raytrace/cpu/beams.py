@@ -288,7 +288,7 @@ def trace_view(
                 )
                 if work.counters[_FULL]:
                     return -1, 0.0
-                count = 0
+                count = np.int64(0)
     for index in range(work.counters[_RECORDS]):
         work.record_of[work.sides[index]] = -1
     return work.counters[_RECORDS], escaped * pixel * pixel

@@ -33,7 +33,6 @@ from raytrace.cpu.simd import (
     store,
 )
 
-
 BUNDLE = 64
 LONGEST_RUN = 512
 CANVAS = BUNDLE * (LONGEST_RUN + 1)
@@ -43,9 +42,25 @@ RUN = 4  # a run is stored as row, first column, end column, facet
 
 # Places in the bundle's table: per run, per group of eight runs, and per triangle of a leaf.
 _ROW, _FIRST, _END, _TOP = range(0, 4 * BUNDLE, BUNDLE)
-_BOTTOM, _LEFT, _RIGHT, _XA, _YA, _HA, _XB, _YB, _YC, _AB, _BC, _AC, _GX, _GY, _LOW, _HIGH, TABLE = (
-    range(_TOP + LANES, _TOP + 18 * LANES, LANES)
-)
+(
+    _BOTTOM,
+    _LEFT,
+    _RIGHT,
+    _XA,
+    _YA,
+    _HA,
+    _XB,
+    _YB,
+    _YC,
+    _AB,
+    _BC,
+    _AC,
+    _GX,
+    _GY,
+    _LOW,
+    _HIGH,
+    TABLE,
+) = range(_TOP + LANES, _TOP + 18 * LANES, LANES)
 # Places in the marks: each group's start on the canvas and the steps drawn, then scratch.
 _PLACE, _BEGIN, _STOP, _STARTS, _CLOSING, MARKS = range(0, 6 * LANES, LANES)
 

@@ -15,9 +15,9 @@ def _target(output: str | None, model: str, series: bool) -> Path:
     from sunforce._grids import is_grid_file
 
     target = require_writable(output or f"{Path(model).stem}{'-series' if series else ''}.nc")
-    if target.suffix.lower() in (".toml", Path(model).suffix.lower()) and target.is_file():
-        if not is_grid_file(target):
-            raise InputError(f"{target}: would be overwritten and is no grid; choose a .nc name")
+    like_input = target.suffix.lower() in (".toml", Path(model).suffix.lower())
+    if like_input and target.is_file() and not is_grid_file(target):
+        raise InputError(f"{target}: would be overwritten and is no grid; choose a .nc name")
     return target
 
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import click
 
+import sunforce
 from forces.constants import SOLAR_CONSTANT
+from sunforce._commands.printing import progress_display
 
 _MESH_OPTIONS: dict[str, tuple[Any, str]] = {
     "mass": (float, "Mass in kg: needed for a bare mesh, and overrides any other."),
@@ -61,6 +63,47 @@ def words(values: tuple[str, ...]) -> list[str]:
     return [word.strip() for value in values for word in value.split(",") if word.strip()]
 
 
+def given(**values: Any) -> dict[str, Any]:
+    """Those of the values that the user gave."""
+    return {key: value for key, value in values.items() if value not in (None, False, (), {})}
+
+
+def eclipse_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds a scenario's [eclipse] keys, and passes those that were given as `eclipse`."""
+
+    @click.option("--shadow", metavar="disc|linear|cylinder", help="The penumbra [default: disc].")
+    @click.option("--sphere", is_flag=True, help="Ignore the Earth's flattening.")
+    @click.option("--limb-darkening", is_flag=True, help="Dim the Sun toward its edge.")
+    @click.option("--atmosphere", type=float, metavar="M", help="Height of opaque air.")
+    @functools.wraps(command)
+    def gathered(shadow: str | None, **values: Any) -> None:
+        own = {key: values.pop(key) for key in ("sphere", "limb_darkening", "atmosphere")}
+        command(**values, eclipse=given(model=shadow, **own))
+
+    return gathered
+
+
+def scenario(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the SCENARIO argument and --grid, and passes the loaded `scenario`."""
+
+    @click.argument("path", metavar="SCENARIO.toml")
+    @click.option("--grid", metavar="FILE", help="Fly this grid as the scenario's spacecraft.")
+    @functools.wraps(command)
+    def loaded(path: str, grid: str | None, **values: Any) -> None:
+        with progress_display() as progress:
+            command(**values, scenario=sunforce.load_scenario(path, grid=grid, progress=progress))
+
+    return loaded
+
+
+seasons = click.option(
+    "--seasons", type=int, metavar="N", help="N orbits spread through the planet's year."
+)
+drift = click.option(
+    "--drift/--no-drift", default=True, help="J2 turns the orbit through the year."
+)
+include = click.option("--include", default="both", metavar="both|srp|thermal", help="Which force.")
+bus_only = click.option("--bus-only", is_flag=True, help="Only the parts that ride on no joint.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 pixel = click.option("--pixel", type=float, help="Pixel size in metres [default: from the size].")
 reflections = click.option(

@@ -1,0 +1,45 @@
+"""What is flown: a grid or series, a cannonball, or a bare point mass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forces.constants import LIGHT_SPEED, Array
+from forces.craft import Craft
+from forces.errors import InputError
+from forces.orbit.attitude import Attitude
+from forces.orbit.track import Vehicle
+from forces.planets.response import AREA, PANELS, PUSH
+from forces.table import ForceTable
+
+
+@dataclass(frozen=True)
+class Cannonball:
+    """Pushed straight away from any light by `reflectivity` (C_R) · `area` · flux / c."""
+
+    area: float
+    reflectivity: float
+
+    def sunlight(self, suns: Array, flux: Array) -> tuple[Array, Array]:
+        push = -self.reflectivity * self.area / LIGHT_SPEED * flux[:, None] * suns
+        return push, np.zeros_like(push)
+
+    def respond(self, suns: Array, sources: Array, flux: Array) -> Array:
+        columns = np.zeros((len(sources), 2, PANELS))
+        beams = flux.swapaxes(1, 2) @ sources
+        columns[..., PUSH : PUSH + 3] = -self.reflectivity * self.area / LIGHT_SPEED * beams
+        columns[..., AREA] = self.area * flux.sum(axis=1)
+        return columns
+
+
+def require_attitude(craft: Craft, law: str | None, cure: str) -> str:
+    if not (law or craft.attitude):
+        raise InputError(f"{craft.name} has no attitude law of its own; {cure}")
+    return law or craft.attitude or ""
+
+
+def table_vehicle(
+    table: ForceTable, mass: float | None, attitude: Attitude, drag_coefficient: float
+) -> Vehicle:
+    mass = mass or table.mass
+    return Vehicle(table._craft, mass, attitude, table._sunlight, table._planet, drag_coefficient)

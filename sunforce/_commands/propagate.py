@@ -1,0 +1,33 @@
+from typing import Any
+
+import click
+
+import sunforce
+from sunforce._commands import options
+from sunforce._commands.printing import print_json, print_table
+
+
+@click.command("propagate")
+@options.scenario
+@options.output("A .oem, .sp3 or .csv file; the CSV holds each force's acceleration.")
+@options.as_json
+def command(scenario: Any, output: str, as_json: bool) -> None:
+    """Fly a scenario's orbit, or give the forces along its trajectory."""
+    from forces.directions import length
+    from forces.orbit.flight import flight_format
+
+    flight_format(output)
+    flight = sunforce.propagate(scenario)
+    flight.save(output)
+    sizes = {name: length(values) for name, values in flight.accelerations.items()}
+    sizes_by_name = {name: {"mean": s.mean(), "largest": s.max()} for name, s in sizes.items()}
+    if as_json:
+        end = {"position": flight.position[-1], "velocity": flight.velocity[-1]}
+        summary = {"file": output, "states": len(flight.seconds), "seconds": flight.seconds[-1]}
+        print_json(summary | end | {"impact": flight.impact, "accelerations": sizes_by_name})
+        return
+    click.echo(f"{output}: {len(flight.seconds):,} states over {flight.seconds[-1]:g} s")
+    if flight.impact:
+        click.echo(f"impact at {flight.impact} {scenario.time_scale}")
+    rows = [(name, *own.values()) for name, own in sizes_by_name.items()]
+    print_table(["force", "mean (m/s²)", "largest"], rows, ".3e")
