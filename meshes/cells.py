@@ -9,7 +9,7 @@ from forces.constants import Array
 from forces.directions import from_angles, normalised, unit_vectors
 from forces.errors import InputError
 from forces.files.schema import checked, located
-from forces.files.tables import Table, read_table
+from forces.files.tables import ANGLES, Table, read_table
 from meshes import shapes
 from meshes.modelfile import UNITS, CellEntry, MaterialEntry
 from meshes.palette import Palette, overridden
@@ -20,7 +20,6 @@ _SHARES = {
     "diffuse": ("diffuse",),
     "emissivity": ("emissivity", "epsilon"),
 }
-_ANGLES = {"deg": np.pi / 180, "°": np.pi / 180, "rad": 1.0}
 _AREAS = {"m2": 1.0, "m²": 1.0, "m^2": 1.0, "cm2": 1e-4, "cm²": 1e-4}
 
 
@@ -28,11 +27,8 @@ def _normals(table: Table) -> Array:
     if table.find("right_ascension") is None:
         columns = [table.require(f"normal_{axis}", f"n{axis}") for axis in "xyz"]
         return np.column_stack([table.numbers(column) for column in columns])
-    angles = [
-        table.numbers(column, _ANGLES) if table.unit(column) else np.radians(table.numbers(column))
-        for column in (table.require("declination"), table.require("right_ascension"))
-    ]
-    return from_angles(*angles)
+    angles = [table.numbers(table.require(n), ANGLES) for n in ("declination", "right_ascension")]
+    return from_angles(*np.radians(angles))
 
 
 def read_cells(path: Path) -> list[CellEntry]:

@@ -9,6 +9,7 @@ import numpy as np
 from forces.constants import Array
 from forces.directions import length, rotated
 from forces.joints import pose
+from forces.materials import Material
 from meshes.spacecraft import Spacecraft, bounds
 from raytrace.bvh import Forest, build_forest
 from raytrace.surfaces import Surfaces, work_out_surfaces
@@ -86,6 +87,12 @@ class Scene:
         alone.surfaces = self.surfaces.subset(facets, self.centre - alone.centre)
         alone.prepare()
         return alone
+
+    def repainted(self, materials: tuple[Material, ...]) -> "Scene":
+        """The same geometry with other figures for its materials."""
+        scene = Scene(replace(self.model, materials=materials))
+        scene.forest, scene.main_edges = self.forest, self.main_edges
+        return scene
 
     def shares(self, band: int) -> Array:
         """Each material's specular, diffuse, absorbed and re-emitted shares."""

@@ -14,7 +14,10 @@ from forces.directions import inner, rotated
 from forces.errors import InputError
 from forces.optics import LAMBERT, SOLAR
 from forces.response import BUS, GLOW, NO_GAINS, respond
+from forces.table import Choice
 from forces.tally import Tally
+from forces.thermal.panel import panel_laws
+from forces.thermal.patches import recoil
 from raytrace.engines import Engine, make_engine
 from raytrace.lattice import View, views
 from raytrace.scene import GRAZING, Scene
@@ -122,3 +125,15 @@ class Tracer:
         table[:, GLOW : GLOW + 6] = glow.sum(axis=1)
         table[:, BUS + GLOW :] = glow[:, 0]
         return table, patches
+
+    def values(
+        self, suns: Array, pixel: float, reflections: int, flux: float, choice: Choice,
+        exchange: "PosedGains | None" = None,
+    ) -> Array:  # fmt: skip
+        """The chosen columns at one flux, with every panel patch kept apart."""
+        laws, blocks = panel_laws(self.scene.surfaces.panels), []
+        for own in np.array_split(suns, len(suns) // 64 + 1):
+            rows, patches = self.responses(own, pixel, reflections, exchange=exchange)
+            panels = np.array([recoil(laws, each[None], flux)[0] for each in patches])
+            blocks.append(choice.of(rows, panels, flux))
+        return np.vstack(blocks)

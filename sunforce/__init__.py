@@ -11,7 +11,9 @@ from forces.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from forces.boxwing import BoxWing, BoxWingFace
+    from forces.comparison import Comparison
     from forces.errors import InputError, SunforceWarning
+    from forces.export.writers import Export
     from forces.grid import Grid
     from forces.orbit.flight import Flight
     from forces.orbit.loads import HeatLoads
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from forces.table import Forces, Provenance
     from forces.thermal.spectrum import Spectrum, read_spectrum
     from meshes.spacecraft import Spacecraft
+    from raytrace.variations import Sensitivity
+    from sunforce._exports import compare_grids, export_grid, fit_box_wing, import_grid
     from sunforce._grids import load_grid
     from sunforce._models import ModelCheck, check_model, load_model
     from sunforce._orbits import (
@@ -37,11 +41,14 @@ if TYPE_CHECKING:
     )
     from sunforce._pictures import draw_grid, draw_light, draw_model
     from sunforce._plots import draw_loads, draw_temperatures, draw_validation
-    from sunforce._tracing import build_grid, build_series, trace_force
+    from sunforce._report import write_report
+    from sunforce._tracing import build_grid, build_series, sensitivity, trace_force
 
 _HOMES = {
     "forces.boxwing": ("BoxWing BoxWingFace"),
+    "forces.comparison": ("Comparison"),
     "forces.errors": ("InputError SunforceWarning"),
+    "forces.export.writers": ("Export"),
     "forces.grid": ("Grid"),
     "forces.orbit.flight": ("Flight"),
     "forces.orbit.loads": ("HeatLoads"),
@@ -55,6 +62,8 @@ _HOMES = {
     "forces.table": ("Forces Provenance"),
     "forces.thermal.spectrum": ("Spectrum read_spectrum"),
     "meshes.spacecraft": ("Spacecraft"),
+    "raytrace.variations": ("Sensitivity"),
+    "sunforce._exports": ("compare_grids export_grid fit_box_wing import_grid"),
     "sunforce._grids": ("load_grid"),
     "sunforce._models": ("ModelCheck check_model load_model"),
     "sunforce._orbits": (
@@ -62,14 +71,17 @@ _HOMES = {
     ),
     "sunforce._pictures": ("draw_grid draw_light draw_model"),
     "sunforce._plots": ("draw_loads draw_temperatures draw_validation"),
-    "sunforce._tracing": ("build_grid build_series trace_force"),
+    "sunforce._report": ("write_report"),
+    "sunforce._tracing": ("build_grid build_series sensitivity trace_force"),
 }
 
 __all__ = [
     "Arc",
     "BoxWing",
     "BoxWingFace",
+    "Comparison",
     "Eclipse",
+    "Export",
     "FaceFlux",
     "Flight",
     "Forces",
@@ -81,6 +93,7 @@ __all__ = [
     "Provenance",
     "Recovery",
     "Scenario",
+    "Sensitivity",
     "Series",
     "Spacecraft",
     "Spectrum",
@@ -90,16 +103,20 @@ __all__ = [
     "build_grid",
     "build_series",
     "check_model",
+    "compare_grids",
     "draw_grid",
     "draw_light",
     "draw_loads",
     "draw_model",
     "draw_temperatures",
     "draw_validation",
+    "export_grid",
     "face_flux",
     "find_eclipses",
+    "fit_box_wing",
     "fit_series",
     "heat_loads",
+    "import_grid",
     "load_grid",
     "load_model",
     "load_scenario",
@@ -107,8 +124,10 @@ __all__ = [
     "read_sp3",
     "read_spectrum",
     "recover_acceleration",
+    "sensitivity",
     "trace_force",
     "validate",
+    "write_report",
 ]
 
 

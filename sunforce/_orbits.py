@@ -46,7 +46,7 @@ def _built(
     options: dict[str, Any] = {"geometry": False, "progress": progress}
     if (law or model.craft.attitude) == "yaw-steering":
         return sunforce.build_series(model, order=179, **options)
-    return sunforce.build_grid(model, step=_FLIGHT_STEP if model.traced else 1.0, **options)
+    return sunforce.build_grid(model, step=_FLIGHT_STEP if model.traced else 2.0, **options)
 
 
 def _listed(values: Any) -> list[Any]:

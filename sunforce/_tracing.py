@@ -1,6 +1,6 @@
 """Tracing a spacecraft: single directions, grids and series."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,20 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forces.constants import SOLAR_CONSTANT
-from forces.directions import unit_vectors
-from forces.errors import require_positive
+from forces.directions import circle, circle_angles, spiral, unit_vectors
+from forces.errors import match_name, require_positive
 from forces.files.text import PathLike
 from forces.grid import Grid
 from forces.series import Series
 from forces.table import EVERYTHING, Forces
-from forces.thermal.panel import panel_laws
-from forces.thermal.patches import recoil
 from meshes.spacecraft import Spacecraft
 from raytrace import build
-from raytrace.lattice import checked_pixel
+from raytrace.lattice import checked_pixel, default_pixel
 from raytrace.scene import Scene
 from raytrace.sweep import checked_threads
 from raytrace.tracer import Tracer, checked_reflections
+from raytrace.variations import FIGURES, Sensitivity, vary
 from sunforce._models import as_model
 
 
@@ -44,14 +43,7 @@ def trace_force(
         from raytrace.exchange.gains import with_exchange
 
         scene, gains = with_exchange(model, checked_threads(None), None, flat)
-    tracer, laws = Tracer(scene, engine), panel_laws(scene.surfaces.panels)
-    values = np.empty((len(flat), 13))
-    for start in range(0, len(flat), 64):
-        rows, patches = tracer.responses(
-            flat[start : start + 64], pixel, reflections, exchange=gains
-        )
-        panels = np.array([recoil(laws, own[None], flux)[0] for own in patches])
-        values[start : start + 64] = EVERYTHING.of(rows, panels, flux)
+    values = Tracer(scene, engine).values(flat, pixel, reflections, flux, EVERYTHING, gains)
     values = values.reshape(*suns.shape[:-1], 13)
     return Forces._of(values[..., :6], values[..., 6:12], values[..., 12], np.asarray(model.mass))
 
@@ -96,3 +88,36 @@ def build_series(
     if options.get("checkpoint"):
         options["checkpoint"] = Path(options["checkpoint"])
     return build.build_series(as_model(model), build.Settings(**options), order)
+
+
+def sensitivity(
+    model: Spacecraft | PathLike,
+    *,
+    sun: ArrayLike | None = None,
+    flux: float = SOLAR_CONSTANT,
+    pixel: float | None = None,
+    reflections: int = 3,
+    uncertainties: Mapping[str, float] | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> list[Sensitivity]:
+    """What an error in each material figure, the mass and the flux would do, largest first.
+
+    Changes are RMS over `sun`; by default over the XZ circle under yaw steering, or else the sphere.
+    `uncertainties` replaces the usual size of an error, as {"absorptivity": 0.01}.
+    """
+    scene = Scene(as_model(model))
+    usual = (
+        circle(circle_angles(36) + 0.05)
+        if scene.model.craft.attitude == "yaw-steering"
+        else spiral(48)
+    )
+    suns = usual if sun is None else unit_vectors(sun).reshape(-1, 3)
+    sizes = {
+        match_name(name, FIGURES, "the figure"): require_positive(name, size)
+        for name, size in (uncertainties or {}).items()
+    }
+    pixel = checked_pixel(
+        scene, 2 * default_pixel(scene) if pixel is None else pixel, 100 * len(suns)
+    )
+    flux, reflections = require_positive("the flux", flux), checked_reflections(reflections)
+    return vary(scene, suns, flux, pixel, reflections, sizes, progress or (lambda *_: None))

@@ -1,1 +1,1 @@
-"""Tables that other programs read and write."""
+"""Other programs' tables: one module per format reads and writes it."""

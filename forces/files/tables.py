@@ -15,6 +15,7 @@ from forces.constants import Array
 from forces.errors import InputError
 from forces.files.text import PathLike, read_text
 
+ANGLES = {"deg": 1.0, "°": 1.0, "rad": 180 / math.pi}  # to degrees
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 

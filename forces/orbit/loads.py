@@ -1,11 +1,13 @@
 """Sunlight, albedo and infrared on named faces, along an orbit or through the planet's year."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from forces import limits
 from forces.constants import SUN_RADIUS, Array
@@ -36,6 +38,7 @@ class HeatLoads:
     """One row per time. Fluxes are incident W/m², (n, faces); angles are degrees.
 
     Through a year the rows are whole orbits, one per `season`, with the Sun held still for each.
+    The seasons in which a face comes nearest to the Sun are among them.
     """
 
     faces: tuple[str, ...]
@@ -136,7 +139,28 @@ def _season_track(
     return Track(world, vehicle, np.full(len(seconds), moment), state(seconds)), seconds
 
 
-def _year_tracks(scenario: Scenario, seasons: int, drift: bool) -> list[tuple[Track, Array]]:
+def _least_sun_angle(track: Track, normal: Array) -> float:
+    return -float((track.sun_in_body @ normal)[track.sunlit > 0].max(initial=-2.0))
+
+
+def _worst_moment(
+    orbit_at: Callable[[float], Track], moments: Array, tracks: list[Track], normal: Array
+) -> float:
+    """When the Sun comes nearest to a face: often at a cusp between two of the seasons."""
+    k = int(np.argmin([_least_sun_angle(track, normal) for track in tracks]))
+    first, last = moments[max(k - 1, 0)], moments[min(k + 1, len(moments) - 1)]
+    found = minimize_scalar(
+        lambda share: _least_sun_angle(orbit_at(first + share * (last - first)), normal),
+        bounds=(0, 1),
+        options={"xatol": 1e-3},
+    )
+    better = found.fun < _least_sun_angle(tracks[k], normal) - 1e-5
+    return float(first + found.x * (last - first) if better else moments[k])
+
+
+def _year_tracks(
+    scenario: Scenario, seasons: int, drift: bool, normals: Array
+) -> list[tuple[Track, Array]]:
     if not 1 <= seasons <= limits.OUTPUT_ROWS // (2 * _POINTS_PER_ORBIT):
         raise InputError(f"seasons is {seasons}; give a whole number from 1 to 5000")
     world, own = scenario._world, scenario._file.spacecraft
@@ -151,7 +175,10 @@ def _year_tracks(scenario: Scenario, seasons: int, drift: bool) -> list[tuple[Tr
     else:  # only the attitude matters, so no model is traced
         craft = Craft("", 1.0, attitude="nadir")
         vehicle = Vehicle(craft, 1.0, scenario._attitude(craft))
-    return [_season_track(scenario, vehicle, moment, drift) for moment in moments]
+    season = cache(partial(_season_track, scenario, vehicle, drift=drift))
+    tracks = [season(moment)[0] for moment in moments]
+    worst = [_worst_moment(lambda t: season(t)[0], moments, tracks, normal) for normal in normals]
+    return [season(moment) for moment in np.union1d(moments, worst)]
 
 
 def _true_anomaly(track: Track) -> Array:
@@ -172,10 +199,10 @@ def heat_loads(
         if seasons is None:
             tracks = [(track := orbit_track(scenario), np.zeros(len(track.time)))]
         else:
-            tracks = _year_tracks(scenario, seasons, drift)
+            tracks = _year_tracks(scenario, seasons, drift, normals)
         blocks = []
         for track, later in tracks:
-            flux, cosine = face_fluxes(track, normals, 32 if len(tracks) < 13 else 16)
+            flux, cosine = face_fluxes(track, normals, 32 if len(tracks) < 20 else 16)
             angle = np.degrees(np.arccos(cosine.clip(-1, 1)))
             radius = np.degrees(np.arcsin(SUN_RADIUS / length(track.sun - track.position)))
             seconds, kinds = track.time - scenario._start + later, np.moveaxis(flux, 2, 0)

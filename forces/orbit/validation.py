@@ -151,6 +151,7 @@ def validate(
             f"{orbits._source}: has no arc of a satellite of block {plan.block}; check the block's "
             "name against the metadata, such as IIR, IIR-M or IIF"
         )
+    least_early = max(3, _LEAST_COVERAGE * min(3600 * plan.fit_hours, span) // orbits._interval)
     carried: dict[tuple[str, int], dict[str, float]] = {}
     for done, (name, start, vehicle) in enumerate(work):
         progress(done, len(work))
@@ -159,9 +160,7 @@ def validate(
         try:
             times, positions, missing = _observed(orbits, name, start, span, surroundings)
             early, whole = times <= start + 3600 * plan.fit_hours + 1e-3, np.ones(len(times), bool)
-            if early.sum() < max(
-                3, _LEAST_COVERAGE * 3600 * min(plan.fit_hours, plan.hours) // orbits._interval
-            ):
+            if early.sum() < least_early:
                 raise UnusableArcError(f"gap: only {early.sum()} epochs in the hours to fit")
             dynamics = partial(surroundings.dynamics, vehicle)
             arc = linearised(dynamics, times, positions, plan.terms, whole if plan.carry else early)

@@ -5,20 +5,9 @@ from typing import Any
 import click
 
 import sunforce
-from forces.errors import InputError
 from forces.files.atomic import require_writable
 from sunforce._commands import options
 from sunforce._commands.printing import print_json, progress_display
-
-
-def _target(output: str | None, model: str, series: bool) -> Path:
-    from sunforce._grids import is_grid_file
-
-    target = require_writable(output or f"{Path(model).stem}{'-series' if series else ''}.nc")
-    like_input = target.suffix.lower() in (".toml", Path(model).suffix.lower())
-    if like_input and target.is_file() and not is_grid_file(target):
-        raise InputError(f"{target}: would be overwritten and is no grid; choose a .nc name")
-    return target
 
 
 @click.command("build")
@@ -45,7 +34,9 @@ def command(
 ) -> None:  # fmt: skip
     """Trace every Sun direction into a grid. An interrupted build resumes when run again."""
     start, series = time.monotonic(), fourier or order is not None
-    target = _target(output, model, series)
+    target = options.grid_target(
+        output or f"{Path(model).stem}{'-series' if series else ''}.nc", model
+    )
     if png:
         require_writable(png)
     checkpoint = target.with_name(f"{target.name}.partial")

@@ -2,12 +2,15 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 import sunforce
 from forces.constants import SOLAR_CONSTANT
+from forces.errors import InputError
+from forces.files.atomic import require_writable
 from sunforce._commands.printing import progress_display
 
 _MESH_OPTIONS: dict[str, tuple[Any, str]] = {
@@ -39,11 +42,21 @@ def mesh_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def without_mass(model: str, mesh: dict[str, Any]) -> dict[str, Any]:
     """`mesh` for a command whose result does not depend on mass."""
-    from pathlib import Path
 
     from meshes.readers import mesh_kind
 
     return {"mass": 1.0} | mesh if mesh_kind(Path(model)) else mesh
+
+
+def grid_target(output: str, source: str) -> Path:
+    """The path for a new grid, refused if a slip of the hand would overwrite an input."""
+    from sunforce._grids import is_grid_file
+
+    target = require_writable(output)
+    like_input = target.suffix.lower() in (".toml", Path(source).suffix.lower())
+    if like_input and target.is_file() and not is_grid_file(target):
+        raise InputError(f"{target}: would be overwritten and is no grid; choose a .nc name")
+    return target
 
 
 def vector(name: str, text: str, **more: Any) -> Any:

@@ -1,0 +1,154 @@
+"""A grid as one self-contained HTML page."""
+
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+from plotly.offline import get_plotlyjs
+from plotly.subplots import make_subplots
+
+from forces.constants import SOLAR_CONSTANT, Array
+from forces.directions import circle, length, rms_length, unit_vectors
+from forces.errors import InputError, require_positive
+from forces.files.atomic import require_writable, write_file
+from forces.files.text import PathLike
+from forces.grid import Grid
+from forces.lookup import node_angles, node_directions
+from forces.table import ForceTable
+from sunforce._grids import as_table, is_grid_file
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 1150px; margin: 2em auto; padding: 0 1em; }
+h1, td { overflow-wrap: anywhere; }
+h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc; }
+td, th { padding: 2px 18px 2px 0; text-align: left; }
+pre { background: #f5f5f5; padding: 1em; overflow: auto; }
+i { display: inline-block; width: 1em; height: 1em; vertical-align: middle; }
+"""
+
+
+def _table(headings: list[str], rows: list[list[Any]], swatches: list[str] | None = None) -> str:
+    lines = ["".join(f"<th>{heading}</th>" for heading in headings)]
+    for k, row in enumerate(rows):
+        cells = [escape(f"{cell:.4g}" if isinstance(cell, float) else str(cell)) for cell in row]
+        if swatches:
+            cells[0] = f'<i style="background:{swatches[k]}"></i> {cells[0]}'
+        lines.append("".join(f"<td>{cell}</td>" for cell in cells))
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+
+
+def _embedded(figure: Any, height: int) -> str:
+    margin = {"l": 10, "r": 10, "t": 40, "b": 10}
+    figure.update_layout(height=height, margin=margin, template="plotly_white", showlegend=False)
+    return str(
+        figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False})
+    )
+
+
+def _spacecraft(table: ForceTable, sun: Array, flux: float) -> str:
+    if table._drawing is None:
+        return "<p>This grid holds no geometry.</p>"
+    from meshes.drawing import from_drawing
+    from sunforce._solid import solid_view
+
+    model = from_drawing(table._drawing, table._craft)
+    figure, colours = solid_view(model, sun, flux)
+    keys = ("name", "absorptivity", "specular", "diffuse", "emissivity", "thermal")
+    rows = [[getattr(material, key) for key in keys] for material in model.materials]
+    toward = ", ".join(f"{x:.2f}" for x in sun)
+    caption = (
+        f"<p>Joints, light and temperatures are for the Sun toward ({toward}). Drag to turn.</p>"
+    )
+    return caption + _embedded(figure, 560) + _table(["material", *keys[1:]], rows, colours)
+
+
+def _maps(table: ForceTable, panels: dict[str, Array]) -> str:
+    """A row of three maps; for a series, of three curves."""
+    figure = make_subplots(1, 3, subplot_titles=list(panels), horizontal_spacing=0.11)
+    for k, values in enumerate(panels.values(), 1):
+        if isinstance(table, Grid):
+            latitude, longitude = node_angles(len(values) - 1)
+            signed = {"colorscale": "RdBu", "reversescale": True, "zmid": 0}
+            bar = {"x": figure.get_subplot(1, k).xaxis.domain[1], "thickness": 10}
+            style = signed if values.min() < 0 else {"colorscale": "Viridis"}
+            trace = go.Heatmap(
+                x=longitude, y=latitude, z=values.astype("f4"), colorbar=bar, **style
+            )
+        else:
+            trace = go.Scatter(x=np.linspace(0, 360, len(values)), y=values)
+        figure.add_trace(trace, 1, k)
+    if isinstance(table, Grid):
+        figure.update_xaxes(title="Sun longitude (°)", dtick=90)
+        figure.update_yaxes(dtick=45).update_yaxes(title="Sun latitude (°)", col=1)
+    else:
+        figure.update_xaxes(title="Earth–probe–Sun angle (°)", dtick=90)
+    return _embedded(figure, 260)
+
+
+def _forces(table: ForceTable, flux: float) -> str:
+    suns = circle(np.linspace(0, 2 * np.pi, 721))
+    if isinstance(table, Grid):
+        suns = node_directions(min(len(table.latitude) - 1, 180))
+    result, fair = table.evaluate(suns, flux), table.evaluate(table._fair_directions(), flux)
+
+    def by_axis(name: str, vectors: Array) -> str:
+        return _maps(table, {f"{name} {a}": 1e6 * vectors[..., k] for k, a in enumerate("XYZ")})
+
+    page = "<h2>Force, µN</h2>" + by_axis("force", result.force)
+    if np.isfinite(result.torque).all():
+        page += "<h2>Torque about the centre of mass, µN·m</h2>" + by_axis("torque", result.torque)
+    srp, recoil = length(result.srp), length(result.thermal)
+    sizes = {"SRP, µN": 1e6 * srp, "recoil, µN": 1e6 * recoil}
+    sizes["recoil, % of SRP"] = 100 * recoil / np.maximum(srp, 1e-3 * srp.max() or 1.0)
+    rows = [
+        [name, 1e6 * rms_length(vectors), 1e9 * rms_length(vectors) / table.mass]
+        for name, vectors in (("SRP", fair.srp), ("recoil", fair.thermal), ("both", fair.force))
+    ]
+    page += "<h2>SRP against recoil</h2>" + _table(["RMS", "µN", "nm/s²"], rows)
+    return page + _maps(table, sizes) + by_axis("recoil", result.thermal)
+
+
+def _origin(table: ForceTable) -> str:
+    made = msgspec.structs.asdict(table.provenance)
+    errors = [
+        [kind, "not known" if share is None else f"{share:.3%}"]
+        for kind in ("pixel", "interpolation", "total")
+        for share in [made.pop(f"{kind}_error")]
+    ]
+    text, made["pixel (m)"] = made.pop("model_text"), made.pop("pixel")
+    made |= {"step (°)": getattr(table, "step", None), "order": getattr(table, "order", None)}
+    rows = [
+        [key.replace("_", " "), value] for key, value in made.items() if value not in (None, "")
+    ]
+    page = "<h2>Estimated errors</h2>" + _table(["error", "RMS share of the force"], errors)
+    page += "<h2>Provenance</h2>" + _table([], rows)
+    return page + (
+        text and f"<details><summary>Model file</summary><pre>{escape(text)}</pre></details>"
+    )
+
+
+def write_report(
+    grid: ForceTable | PathLike,
+    path: PathLike,
+    *,
+    sun: ArrayLike = (0.8, 0.3, 0.5),
+    flux: float = SOLAR_CONSTANT,
+) -> Path:
+    """Write a page with the spacecraft lit from `sun`, maps of its forces, errors and provenance."""
+    if require_writable(path).is_file() and is_grid_file(path):
+        raise InputError(f"{path}: is a grid, and would be overwritten; choose a .html name")
+    table, flux = as_table(grid), require_positive("the flux", flux)
+    name = escape(table.name)
+    page = (
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{name}</title>'
+        f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script></head><body><h1>{name}</h1>"
+        f"<p>{table.mass:g} kg in {flux:g} W/m². Vectors are in body axes. The Sun's latitude rises "
+        "toward +Z, and its longitude runs from +X toward +Y.</p><h2>Spacecraft</h2>"
+        f"{_spacecraft(table, unit_vectors(sun), flux)}{_forces(table, flux)}{_origin(table)}"
+        "</body></html>\n"
+    )
+    return write_file(path, page)
