@@ -86,3 +86,18 @@ def interpolate_recoil(laws: Array, patches: Array, directions: Array, flux: Arr
                 if weight > 1e-12:
                     add_recoil(result[n], laws, patches[i + up, j + right], flux[n], weight)
     return result
+
+
+@kernel
+def node_weights(sources: Array, flux: Array, bands: int) -> Array:
+    """The flux (n, m, 2) of beams, shared out to the nodes round them: (2, n, rows, columns)."""
+    weights = np.zeros((2, len(sources), bands + 1, 2 * bands + 1))
+    for n in range(len(sources)):
+        for m in range(sources.shape[1]):
+            i, j, north, east = cell(read(sources[n, m], 0), bands)
+            for band in range(2):
+                weights[band, n, i, j] += flux[n, m, band] * (1 - north) * (1 - east)
+                weights[band, n, i, j + 1] += flux[n, m, band] * (1 - north) * east
+                weights[band, n, i + 1, j] += flux[n, m, band] * north * (1 - east)
+                weights[band, n, i + 1, j + 1] += flux[n, m, band] * north * east
+    return weights

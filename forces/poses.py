@@ -23,9 +23,19 @@ def _distances(a: Array, b: Array) -> Array:
     return np.asarray(np.sqrt(np.maximum(squares, 0.0)))
 
 
+def distinct_poses(joints: Sequence[Joint], suns: Array) -> Array:
+    """One of `suns` for each pose that they call for."""
+    angles = np.column_stack([np.zeros(len(suns)), pose(joints, suns)[0].round(9)])
+    return np.asarray(suns[np.unique(angles, axis=0, return_index=True)[1]])
+
+
 def sample_suns(joints: Sequence[Joint], spacing: float, most: int) -> Array:
-    """Sun directions whose poses leave none further than about `spacing` (radians) away."""
-    suns = spiral(1500)
+    """`spread_poses` of all Sun directions."""
+    return spread_poses(joints, spiral(1500), spacing, most)
+
+
+def spread_poses(joints: Sequence[Joint], suns: Array, spacing: float, most: int) -> Array:
+    """Those of `suns` whose poses leave none further than about `spacing` (radians) away."""
     points = _points(joints, suns)
     chosen = [len(suns) // 2]
     gap = _distances(points, points[chosen])[:, 0]

@@ -117,6 +117,11 @@ class Scene:
         shifts = shifts + rotated(rotations, self.centre) - self.centre
         return np.concatenate([rotations.reshape(len(suns), -1, 9), shifts], axis=2)
 
+    @property
+    def rest_pose(self) -> Array:
+        """Every joint at zero, (bodies, 12)."""
+        return np.tile([*np.eye(3).ravel(), 0, 0, 0], (self.bodies, 1))
+
     def posed_triangles(self, poses: Array) -> Array:
         """All triangles in one pose (bodies, 12)."""
         own = poses[self.body]

@@ -25,8 +25,11 @@ if TYPE_CHECKING:
     from forces.planets.faces import FaceFlux, face_flux
     from forces.series import Series, fit_series
     from forces.table import Forces, Provenance
+    from forces.thermal.network import Network, Temperatures
     from forces.thermal.spectrum import Spectrum, read_spectrum
     from meshes.spacecraft import Spacecraft
+    from raytrace.exchange.baffle import Baffle
+    from raytrace.exchange.factors import ExchangeFactors
     from raytrace.variations import Sensitivity
     from sunforce._exports import compare_grids, export_grid, fit_box_wing, import_grid
     from sunforce._grids import load_grid
@@ -42,6 +45,8 @@ if TYPE_CHECKING:
     from sunforce._pictures import draw_grid, draw_light, draw_model
     from sunforce._plots import draw_loads, draw_temperatures, draw_validation
     from sunforce._report import write_report
+    from sunforce._template import model_template
+    from sunforce._thermal import load_network, solve_network, trace_baffle, trace_exchange
     from sunforce._tracing import build_grid, build_series, sensitivity, trace_force
 
 _HOMES = {
@@ -60,8 +65,11 @@ _HOMES = {
     "forces.planets.faces": ("FaceFlux face_flux"),
     "forces.series": ("Series fit_series"),
     "forces.table": ("Forces Provenance"),
+    "forces.thermal.network": ("Network Temperatures"),
     "forces.thermal.spectrum": ("Spectrum read_spectrum"),
     "meshes.spacecraft": ("Spacecraft"),
+    "raytrace.exchange.baffle": ("Baffle"),
+    "raytrace.exchange.factors": ("ExchangeFactors"),
     "raytrace.variations": ("Sensitivity"),
     "sunforce._exports": ("compare_grids export_grid fit_box_wing import_grid"),
     "sunforce._grids": ("load_grid"),
@@ -72,15 +80,19 @@ _HOMES = {
     "sunforce._pictures": ("draw_grid draw_light draw_model"),
     "sunforce._plots": ("draw_loads draw_temperatures draw_validation"),
     "sunforce._report": ("write_report"),
+    "sunforce._template": ("model_template"),
+    "sunforce._thermal": ("load_network solve_network trace_baffle trace_exchange"),
     "sunforce._tracing": ("build_grid build_series sensitivity trace_force"),
 }
 
 __all__ = [
     "Arc",
+    "Baffle",
     "BoxWing",
     "BoxWingFace",
     "Comparison",
     "Eclipse",
+    "ExchangeFactors",
     "Export",
     "FaceFlux",
     "Flight",
@@ -89,6 +101,7 @@ __all__ = [
     "HeatLoads",
     "InputError",
     "ModelCheck",
+    "Network",
     "PreciseOrbits",
     "Provenance",
     "Recovery",
@@ -98,6 +111,7 @@ __all__ = [
     "Spacecraft",
     "Spectrum",
     "SunforceWarning",
+    "Temperatures",
     "Validation",
     "__version__",
     "build_grid",
@@ -119,12 +133,17 @@ __all__ = [
     "import_grid",
     "load_grid",
     "load_model",
+    "load_network",
     "load_scenario",
+    "model_template",
     "propagate",
     "read_sp3",
     "read_spectrum",
     "recover_acceleration",
     "sensitivity",
+    "solve_network",
+    "trace_baffle",
+    "trace_exchange",
     "trace_force",
     "validate",
     "write_report",

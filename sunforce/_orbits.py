@@ -14,7 +14,7 @@ from forces.boxwing import fit_box_wing
 from forces.constants import LIGHT_SPEED, SOLAR_CONSTANT
 from forces.directions import inner
 from forces.errors import InputError, match_name, require_positive
-from forces.files.schema import checked
+from forces.files.schema import as_toml, checked
 from forces.files.text import PathLike, find_file
 from forces.orbit import flight, loads, passages, recovery, validation
 from forces.orbit.attitude import attitude_law
@@ -98,8 +98,7 @@ def recover_acceleration(
 
 
 def _surroundings(environment: Mapping[str, Any] | None, time: float, without: Any) -> Surroundings:
-    plain = msgspec.to_builtins(dict(environment or {}), enc_hook=str)
-    entry = checked(plain, Environment)
+    entry = checked(as_toml(environment or {}), Environment)
     entry.without = sorted(checked_switches([*entry.without, *_listed(without)]))
     surroundings = Surroundings(entry, Path(), time)
     if surroundings.world.centre != "earth":

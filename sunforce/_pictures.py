@@ -64,7 +64,6 @@ def draw_model(model: Spacecraft | PathLike, path: PathLike) -> None:
     """Draw the spacecraft by material from four sides, with its joints at zero."""
     model = model if isinstance(model, Spacecraft) else load_model(model)
     scene, colours = Scene(model), material_colours(len(model.materials))
-    rest = np.tile([*np.eye(3).ravel(), 0, 0, 0], (scene.bodies, 1))
     cameras = {
         "+X +Y +Z": (1, 0.5, 0.7),
         "−X −Y −Z": (-1, -0.5, -0.7),
@@ -74,7 +73,7 @@ def draw_model(model: Spacecraft | PathLike, path: PathLike) -> None:
     material = scene.surfaces.sides.material
     with figure_file(path, 12, 8.5, f"{model.name}: materials") as figure:
         for axes, (name, camera) in zip(figure.subplots(2, 2).flat, cameras.items(), strict=True):
-            image = photograph(scene, rest, unit_vectors(camera), _IMAGE_PIXELS)
+            image = photograph(scene, scene.rest_pose, unit_vectors(camera), _IMAGE_PIXELS)
             _show(axes, image, colours[material[image.sides]] * _shading(image))
             _frame(axes, image, f"seen from {name}")
         used = np.unique(material)[:40]

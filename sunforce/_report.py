@@ -45,7 +45,7 @@ def _embedded(figure: Any, height: int) -> str:
     margin = {"l": 10, "r": 10, "t": 40, "b": 10}
     figure.update_layout(height=height, margin=margin, template="plotly_white", showlegend=False)
     return str(
-        figure.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False})
+        figure.to_html(full_html=False, include_plotlyjs=False, config={"displayModeBar": False})
     )
 
 

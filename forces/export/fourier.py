@@ -23,14 +23,18 @@ def _fitted(request: Request) -> tuple[Series, Array, Array, float, dict[str, fl
     """The series, its a and b in m/s², its misfit, and what it misses out of the XZ plane."""
     choice = Choice(request.include, request.bus_only, 0)
     series = fit_series(request.table, request.order, request.tolerance)
-    options = {"include": request.include, "bus_only": request.bus_only}
-    a, b = np.array(series.coefficients(request.flux, **options)) / request.mass  # type: ignore[arg-type]
+    a, b = np.array(
+        series.coefficients(request.flux, include=choice.include, bus_only=choice.bus_only)
+    )
+    between = circle(circle_angles(1001))
+    fitted = replace(request, table=series).force(between)
+    error = max(series._misfit(request.flux, choice), request.misfit(fitted, between))
     losses = request.scaling_losses()
     if isinstance(request.table, Grid):
         suns = np.tile(circle(circle_angles(360)), (2, 1))
         tilted = suns + np.repeat([[0, 1, 0], [0, -1, 0]], 360, axis=0) * np.tan(_OFF_THE_PLANE)
         losses["sun_5_degrees_off_plane"] = request.misfit(request.force(suns), tilted)
-    return series, a, b, series._misfit(request.flux, choice), losses
+    return series, a / request.mass, b / request.mass, error, losses
 
 
 def write(request: Request) -> Written:

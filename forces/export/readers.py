@@ -97,10 +97,8 @@ def as_grid(
         scale = 1 / (LIGHT_SPEED if samples.unit == "m2" else flux)
         wrench = np.concatenate([wrench, samples.torques * scale], axis=-1)
     wrench = -wrench if reverse else wrench
-    if samples.suns is None:
-        wrench = _from_nodes(wrench, step)
-    else:
-        wrench = _from_points(samples.suns, wrench, step)
+    suns = samples.suns
+    wrench = _from_nodes(wrench, step) if suns is None else _from_points(suns, wrench, step)
     forces = wrench[..., :3]
     if np.mean(inner(forces, node_directions(len(wrench) - 1))) > 0.5 * rms_length(forces):
         cure = "leave out" if reverse else "if it has the opposite sign, give"

@@ -97,7 +97,7 @@ def write_drag(request: Request, coefficient: float, sun: Array | None) -> Writt
 
 
 def parse(text: str) -> Samples:
-    parts = re.split(r"(?m)^[ \t]*---[- \t]*$", text, maxsplit=1)
+    parts = re.split(r"(?m)^[ \t]*---[- \t]*$", text)
     pairs = (line.partition(":") for line in parts[0].split("\n"))
     head = {" ".join(key.lower().split()): value.strip() for key, _, value in pairs}
     if len(parts) < 2 or "record count" not in head:

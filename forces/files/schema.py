@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -134,6 +134,21 @@ def _convert(data: Any, kind: type[T], place: str) -> T:
 @cache
 def _layout(kind: type) -> inspect.Type:
     return inspect.type_info(kind)
+
+
+def as_toml(value: Any) -> Any:
+    """A user's Python values as TOML would have given them: no arrays, tuples or paths."""
+    if isinstance(value, Mapping):
+        return {str(key): as_toml(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_toml(item) for item in value]
+    return (
+        value.tolist()
+        if hasattr(value, "tolist")
+        else str(value)
+        if isinstance(value, Path)
+        else value
+    )
 
 
 def checked(data: dict[str, Any], kind: type[T]) -> T:

@@ -101,16 +101,24 @@ def _beside(edges: Array, times: Array) -> Array:
     return np.union1d(times, beside[(beside > times[0]) & (beside < times[-1])])
 
 
-def orbit_track(scenario: Scenario, extra_times: Array | None = None) -> Track:
-    """The scenario's orbit at its output times and on both sides of each shadow edge."""
+def orbit_track(scenario: Scenario, craft: Craft | None = None) -> Track:
+    """The scenario's orbit at its output times and on both sides of each shadow edge.
+
+    With a `craft`, whose attitude law then serves as the default, the times also resolve the orbit.
+    """
     dynamics, trajectory, end = scenario._orbit()
     impact_time(scenario, end)
     times, samples = scenario._output_times(end), scenario._samples(trajectory, end)
-    if extra_times is not None:
-        times = np.union1d(np.union1d(times, samples), extra_times[extra_times < end])
+    vehicle = dynamics.vehicle
+    if craft is not None:
+        times = np.union1d(times, samples)
+        times = times[np.append(True, np.diff(times) > 0.1) | (times == end)]
+        vehicle = (
+            vehicle if craft.attitude is None else Vehicle(craft, 1.0, scenario._attitude(craft))
+        )
     if dynamics.world.occulters:
         times = _beside(shadow_crossings(dynamics.world, trajectory.state, samples)[0], times)
-    return dynamics.track(times, trajectory.state(times))
+    return Track(dynamics.world, vehicle, times, trajectory.state(times))
 
 
 def _season_track(

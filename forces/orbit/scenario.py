@@ -99,7 +99,7 @@ class Scenario:
         return read_state_table(path, self.time_scale, epoch)
 
     def _span(self, epoch: float | None) -> tuple[float, float]:
-        edges = () if self._given is None else self._given.edges
+        edges = np.zeros(0) if self._given is None else self._given.edges
         if not len(edges) and (epoch is None or self._file.duration is None):
             raise InputError("needs an `epoch`, such as 2010-07-01T00:00:00, and a `duration` in s")
         start = edges[0] if epoch is None else epoch

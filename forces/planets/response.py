@@ -12,7 +12,7 @@ import numpy as np
 from forces.compiled import kernel
 from forces.constants import Array
 from forces.joints import Joint, pose
-from forces.lookup import add_interpolated, cell
+from forces.lookup import add_interpolated, cell, node_weights
 from forces.poses import PoseBlend
 from forces.vectors import accumulate, read, turned, turned_back
 
@@ -41,20 +41,6 @@ def _sum_bodies(tables: Array, rotations: Array, sources: Array, flux: Array) ->
     return result
 
 
-@kernel
-def _node_weights(sources: Array, flux: Array, bands: int) -> Array:
-    weights = np.zeros((2, len(sources), bands + 1, 2 * bands + 1))
-    for n in range(len(sources)):
-        for m in range(sources.shape[1]):
-            i, j, north, east = cell(read(sources[n, m], 0), bands)
-            for band in range(2):
-                weights[band, n, i, j] += flux[n, m, band] * (1 - north) * (1 - east)
-                weights[band, n, i, j + 1] += flux[n, m, band] * (1 - north) * east
-                weights[band, n, i + 1, j] += flux[n, m, band] * north * (1 - east)
-                weights[band, n, i + 1, j + 1] += flux[n, m, band] * north * east
-    return weights
-
-
 @dataclass(frozen=True, eq=False)
 class PlanetResponse:
     joints: tuple[Joint, ...]
@@ -76,7 +62,7 @@ class PlanetResponse:
         result: Array = _sum_bodies(self.alone, rotations, sources, flux)
         poses, _, rows, _, columns = self.together.shape
         if poses:
-            blend, nodes = self._blend.weights(suns), _node_weights(sources, flux, rows - 1)
+            blend, nodes = self._blend.weights(suns), node_weights(sources, flux, rows - 1)
             for band in range(2):
                 table = np.moveaxis(self.together[:, band], 0, 2).reshape(-1, poses * columns)
                 by_pose = nodes[band].reshape(len(suns), -1) @ table

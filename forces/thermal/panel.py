@@ -83,6 +83,22 @@ def balance(law: Any, front_heat: float, back_heat: float) -> tuple[float, float
     return front, back, emission(law, FRONT, front)[0], emission(law, BACK, back)[0]
 
 
+def warming_shares(law: Array) -> tuple[float, float]:
+    """For the front and the back: the share of a little more heat that the same face emits again.
+
+    Taken at room temperature; while the core conducts well it hardly depends on that.
+    """
+    front, back, link = _slopes(law, 300.0)
+    both = front * back + link * (front + back)
+    return front * (back + link) / both, back * (front + link) / both
+
+
+@kernel
+def _slopes(law: Array, kelvin: float) -> tuple[float, float, float]:
+    front, back = emission(law, FRONT, kelvin)[1], emission(law, BACK, kelvin)[1]
+    return front, back, conductance(law, kelvin, kelvin)
+
+
 @kernel
 def steady_state(law: Array, loads: Array) -> Array:
     """`balance` (n, 4) for rows of absorbed sunlight (front, back) and infrared (front, back)."""

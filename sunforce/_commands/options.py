@@ -115,6 +115,8 @@ seasons = click.option(
 drift = click.option(
     "--drift/--no-drift", default=True, help="J2 turns the orbit through the year."
 )
+rays = click.option("--rays", type=int, help="From each surface [default: up to a million].")
+seed = click.option("--seed", default=0, show_default=True, help="The same seed repeats a result.")
 include = click.option("--include", default="both", metavar="both|srp|thermal", help="Which force.")
 bus_only = click.option("--bus-only", is_flag=True, help="Only the parts that ride on no joint.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

@@ -1,0 +1,1 @@
+"""Diffuse light and heat between surfaces, by Monte Carlo paths."""

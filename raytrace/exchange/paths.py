@@ -1,0 +1,207 @@
+"""Follows diffuse rays from surface to surface until they are absorbed or leave for space."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forces.compiled import helper, inlined, kernel
+from forces.constants import Array
+from forces.optics import INFRARED, LAMBERT
+from forces.vectors import (
+    Vector,
+    accumulate,
+    cross,
+    dot,
+    minus,
+    mirrored,
+    plus,
+    read,
+    scaled,
+    tangents,
+    turned,
+)
+from raytrace.cpu.rays import Geometry, geometry, nearest
+
+# Steps of a Kronecker sequence, which spreads the rays' starts far more evenly than chance.
+_STEPS = 1.1673039782614187 ** -np.arange(1.0, 5.0)
+_MOST_BOUNCES = 2000
+# A ray fainter than this is absorbed whole or not at all, which still conserves its energy.
+_FAINT = 0.2
+
+
+class Walls(NamedTuple):
+    """The surfaces as rays see them. Geometry is in the rest pose."""
+
+    triangles: Array
+    normal: Array
+    body: Array
+    traced: int
+    clearance: float
+    material: Array  # per side
+    shares: Array  # (band, material): specular, diffuse and absorbed
+    reemitted: Array  # (sides, 2): share of what is absorbed that leaves this side, and its partner
+    partner: Array
+    exposed: Array  # per side; a ray from a partly hidden side to a hidden one began inside a solid
+    group: Array  # per side, for the tally of what is absorbed
+
+
+class Sources(NamedTuple):
+    """Zones of sides. Zone k has `sides[starts[k]:starts[k + 1]]`, drawn by their `running` weight."""
+
+    sides: Array
+    running: Array  # cumulative, with a leading zero
+    starts: Array
+    rays: Array  # per zone; none for one from which nothing can escape
+
+
+@inlined
+def _uniform(state: Any) -> float:
+    """SplitMix64."""
+    state[0] += np.uint64(0x9E3779B97F4A7C15)
+    z = (state[0] ^ (state[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inlined
+def _leaving(normal: Vector, sine_squared: float, turn: float) -> Vector:
+    """With both numbers uniform in [0, 1), the directions follow Lambert's law."""
+    (first, second), sine, angle = tangents(normal), np.sqrt(sine_squared), 2 * np.pi * turn
+    up = scaled(normal, np.sqrt(1 - sine_squared))
+    return plus(plus(up, first, sine * np.cos(angle)), second, sine * np.sin(angle))
+
+
+@inlined
+def _plane(walls: Walls, poses: Array, side: int, a: float, b: float) -> tuple[Vector, Vector]:
+    """The side's posed normal, and its point at the barycentric a and b."""
+    facet = side >> 1
+    own, corners = poses[walls.body[facet]], walls.triangles[facet]
+    first = read(corners[0], 0)
+    point = plus(first, minus(read(corners[1], 0), first), a)
+    point = plus(point, minus(read(corners[2], 0), first), b)
+    normal = scaled(turned(own, 0, read(walls.normal[facet], 0)), -1.0 if side & 1 else 1.0)
+    return normal, plus(turned(own, 0, point), read(own, 9), 1.0)
+
+
+@inlined
+def _add_line(row: Any, point: Vector, direction: Vector, weight: float) -> None:
+    accumulate(row, 0, direction, weight)
+    accumulate(row, 3, cross(point, direction), weight)
+
+
+@helper
+def _meet(
+    scene: Geometry, walls: Walls, poses: Array, start: Vector, direction: Vector
+) -> tuple[int, Vector, Vector]:
+    """The first side on the way (or −1), its normal, and the point on it."""
+    facet, distance = nearest(scene, start, direction, 0.0)
+    if facet < 0:
+        return -1, direction, start
+    normal, corner = _plane(walls, poses, 2 * facet, 0.0, 0.0)
+    point = plus(start, direction, distance)
+    point = plus(point, normal, dot(normal, minus(corner, point)))
+    if dot(normal, direction) < 0:
+        return 2 * facet, normal, point
+    return 2 * facet + 1, scaled(normal, -1.0), point
+
+
+@helper
+def _walk(
+    scene: Geometry, walls: Walls, poses: Array, met: tuple[int, Vector, Vector], direction: Vector,
+    band: int, random: Any, escaped: Array, absorbed: Array,
+) -> int:  # fmt: skip
+    """Follow a ray from its first hit; add its momentum to `escaped` by band. Returns its hits."""
+    (side, normal, point), weight = met, 1.0
+    for bounce in range(1, _MOST_BOUNCES):
+        specular, diffuse, taken = read(walls.shares[band, walls.material[side]], 0)
+        here, behind = taken * walls.reemitted[side, 0], taken * walls.reemitted[side, 1]
+        onward, choice = specular + diffuse + here + behind, _uniform(random)
+        if weight > _FAINT:
+            absorbed[walls.group[side]] += weight * (1 - onward)
+            weight, choice = weight * onward, choice * onward
+        if choice >= onward:
+            absorbed[walls.group[side]] += weight
+            return bounce
+        if choice < specular:
+            direction = mirrored(direction, normal)
+        else:
+            band = band if choice < specular + diffuse else INFRARED
+            if choice >= onward - behind:
+                normal, corner = _plane(walls, poses, walls.partner[side], 0.0, 0.0)
+                point = plus(point, normal, dot(normal, minus(corner, point)))
+            direction = _leaving(normal, _uniform(random), _uniform(random))
+        start = plus(point, normal, walls.clearance)
+        side, normal, point = _meet(scene, walls, poses, start, direction)
+        if side < 0:
+            _add_line(escaped[band], start, direction, weight)
+            absorbed[len(absorbed) - 1] += weight
+            return bounce
+    absorbed[walls.group[side]] += weight
+    return _MOST_BOUNCES
+
+
+@kernel
+def follow(
+    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], walls: Walls,
+    sources: Sources, first_zone: int, last_zone: int, band: int, tilt: float, seed: int, groups: int,
+) -> tuple[Array, Array, int]:  # fmt: skip
+    """Send rays from each zone: diffusely, or at a `tilt` (radians) of zero or more to the normal.
+
+    Returns, per unit of each zone's power, the force times c and its moment (zones, band, 6) that
+    come on top of a free emitter's recoil; the rays absorbed per group, then those lost to space;
+    and the number of hits.
+    """
+    scene = geometry(nodes, leaves, poses, stack[0], stack[1])
+    gains, absorbed = np.zeros((last_zone - first_zone, 2, 6)), np.zeros(groups + 1)
+    random, spread, sums, hits = np.zeros(1, np.uint64), np.empty(4), np.zeros((2, 6)), 0
+    for zone in range(first_zone, last_zone):
+        random[0] = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64(zone << 32)
+        for k in range(4):
+            spread[k] = _uniform(random)
+        at, end, rays = sources.starts[zone], sources.starts[zone + 1], max(sources.rays[zone], 1)
+        low, span = sources.running[at], sources.running[end] - sources.running[at]
+        sums[:], sent, stopped, escaped = 0.0, 0, 0, gains[zone - first_zone]
+        for ray in range(rays):
+            while at + 1 < end and sources.running[at + 1] < low + span * (ray + 0.5) / rays:
+                at += 1
+            for k in range(4):
+                spread[k] = (spread[k] + _STEPS[k]) % 1.0
+            side, root = sources.sides[at], np.sqrt(spread[0])
+            normal, point = _plane(walls, poses, side, root * (1 - spread[1]), root * spread[1])
+            direction = _leaving(normal, spread[2] if tilt < 0 else np.sin(tilt) ** 2, spread[3])
+            met = np.int64(-1), normal, point
+            if sources.rays[zone] and side >> 1 < walls.traced:
+                met = _meet(scene, walls, poses, plus(point, normal, walls.clearance), direction)
+            if met[0] >= 0 and walls.exposed[met[0]] == 0 < walls.exposed[side] < 1 - 1e-9:
+                continue
+            sent += 1
+            _add_line(sums[0], point, plus(scaled(normal, LAMBERT), direction, -1.0), 1.0)
+            if met[0] >= 0 or not sources.rays[zone]:
+                stopped += 1
+                _add_line(sums[1], point, direction, 1.0)
+            if met[0] >= 0:
+                hits += _walk(scene, walls, poses, met, direction, band, random, escaped, absorbed)
+            else:
+                absorbed[groups] += 1
+        for k in range(6):
+            # Stopped rays give their momentum back. The sample's known error is taken out in
+            # proportion, so that an open zone and a closed one both come out exactly.
+            escaped[band, k] -= sums[1, k] + sums[0, k] * stopped / max(sent, 1)
+            for own in range(2):
+                escaped[own, k] /= -max(sent, 1)
+    return gains, absorbed, hits
+
+
+@kernel
+def first_sides(
+    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], walls: Walls,
+    starts: Array, directions: Array,
+) -> Array:  # fmt: skip
+    """The side that each ray meets, or −1."""
+    scene, sides = (
+        geometry(nodes, leaves, poses, stack[0], stack[1]),
+        np.empty(len(starts), np.int64),
+    )
+    for i in range(len(starts)):
+        sides[i] = _meet(scene, walls, poses, read(starts[i], 0), read(directions[i], 0))[0]
+    return sides

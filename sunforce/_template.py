@@ -1,0 +1,94 @@
+"""A first model file for a mesh."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from forces.directions import length
+from forces.errors import match_name, require_positive
+from forces.files.text import PathLike, find_file
+from meshes.modelfile import UNITS
+from meshes.palette import library
+from meshes.readers import mesh_kind, read_mesh
+from meshes.spacecraft import area_vectors, bounds
+
+_TEMPLATE = """\
+# Lengths are in metres and angles in degrees. Run `sunforce check` on this file after each change.
+name = {name}
+mass = {mass}
+# center_of_mass = [0, 0, 0]    # torques are about it
+# attitude = "yaw-steering"     # or jason, fixed-yaw, nadir, sun-pointing, inertial
+
+# Every material starts as a black blanket. Choose another `library` surface, or give its own
+# absorptivity, specularity and emissivity. The library holds:
+{surfaces}
+{materials}
+[[parts]]
+mesh = {mesh}
+{units}
+{turn}
+{default}
+{assignments}
+# Parts that turn toward the Sun need a mesh or shape of their own, with joint = "wings":
+# [joints.wings]
+# axis = [0, 1, 0]
+# normal = [0, 0, 1]
+"""
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", " ")
+
+
+def _key(text: str) -> str:
+    return (
+        text
+        if text.isascii() and text.replace("_", "").replace("-", "").isalnum()
+        else _quoted(text)
+    )
+
+
+def model_template(
+    mesh: PathLike, *, folder: PathLike = ".", mass: float | None = None, units: str | None = None
+) -> str:
+    """The text of a commented model file, to be saved in `folder`, with the mesh's own materials."""
+    path = find_file(mesh)
+    pieces, stated = read_mesh(path)
+    units = match_name(units or "m", UNITS, "the unit")
+    scale, areas = stated or UNITS[units], dict[str, float]()
+    for piece in pieces:
+        name = piece.names[0] if piece.names else ""
+        areas[name] = areas.get(name, 0.0) + length(area_vectors(piece.triangles)).sum() * scale**2
+    corners = np.vstack([bounds(piece.triangles) for piece in pieces])
+    size = " x ".join(f"{x:.4g}" for x in np.ptp(corners, axis=0) * scale)
+    try:
+        relative = Path(os.path.relpath(path, folder))
+    except ValueError:  # another drive
+        relative = path.resolve()
+    named = [name for name in areas if name]
+    plain = next(name for name in ("surface", "unnamed surface") if name not in areas)
+    return _TEMPLATE.format(
+        name=_quoted(path.stem),
+        mass="1000.0                   # kg; a placeholder: give the real mass"
+        if mass is None
+        else f"{require_positive('the mass', mass)}",
+        surfaces="".join(f"#   {name}\n" for name in library()),
+        materials="".join(
+            f'[materials.{_key(name or plain)}]    # {area:.4g} m2\nlibrary = "black-blanket"\n\n'
+            for name, area in areas.items()
+        ).removesuffix("\n"),
+        mesh=_quoted(relative.as_posix()),
+        units=f"# The file states its own units, and measures {size} m."
+        if stated
+        else f'units = "{units}"                     # m, cm, mm, in or ft; this makes it {size} m',
+        turn="# glTF is Y-up and is taken as it is; rotation = [90, 0, 0] turns its up into +Z."
+        if mesh_kind(path) in ("glb", "gltf")
+        else "# rotation = [0, 0, 0]          # into body axes: about X, then Y, then Z",
+        default=f"material = {_quoted(plain)}\n" if "" in areas else "",
+        assignments="".join(
+            ["[parts.materials]               # the mesh's name = a material above\n"] * bool(named)
+            + [f"{_key(name)} = {_quoted(name)}\n" for name in named]
+        ),
+    )

@@ -1,0 +1,129 @@
+"""Heat between surfaces: exchange factors, baffles and thermal networks."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import sunforce
+from forces.directions import unit_vectors
+from forces.errors import InputError
+from forces.files.schema import as_toml, checked, located, read_toml
+from forces.files.text import PathLike, find_file
+from forces.thermal import solver
+from forces.thermal.network import Network, Temperatures, assemble_network
+from forces.thermal.networkfile import NetworkFile
+
+if TYPE_CHECKING:
+    from sunforce import Baffle, ExchangeFactors, Scenario, Spacecraft
+
+
+def _tied(network: Network, file: NetworkFile, folder: Path) -> Network:
+    from forces.orbit.loads import orbit_track
+    from meshes.assembly import find_model
+    from raytrace.exchange.tying import tied
+    from raytrace.scene import Scene
+    from sunforce._models import as_model
+
+    model, track = as_model(find_model(file.model or "", folder)), None
+    if file.scenario is not None:
+        if file.sun is not None:
+            raise InputError("give a `scenario` or a `sun`, not both")
+        scenario = sunforce.load_scenario(find_file(file.scenario, folder))
+        with located(scenario.path):
+            track = orbit_track(scenario, model.craft)
+        span = float(track.time[-1] - track.time[0])
+        if (file.duration or 0.0) > span + 1e-3:
+            raise InputError(
+                f"`duration` outlasts the scenario's {span:g} s; lengthen the scenario"
+            )
+        network = replace(network, duration=file.duration or span)
+    return tied(network, file, Scene(model), track)
+
+
+def load_network(source: PathLike | Mapping[str, Any]) -> Network:
+    """A network file, or a dictionary with the same keys. A model that it names is traced now."""
+    if isinstance(source, Mapping):
+        name, folder = "the network", Path()
+        with located(name):
+            file = checked(as_toml(source), NetworkFile)
+    else:
+        path = find_file(source)
+        name, folder, file = str(path), path.parent, read_toml(path, NetworkFile)[0]
+    with located(name):
+        network = assemble_network(file, name, folder)
+        if file.model is not None:
+            return _tied(network, file, folder)
+        if file.scenario or file.sun or any(node.parts for node in file.nodes.values()):
+            raise InputError("`parts`, `scenario` and `sun` belong to a `model`; name one")
+        return network
+
+
+def solve_network(
+    network: Network | PathLike | Mapping[str, Any], *, steady: bool = False
+) -> Temperatures:
+    """Temperatures against time; or, with `steady`, the balance under the mean of all heat."""
+    network = network if isinstance(network, Network) else load_network(network)
+    with located(network.source):
+        return solver.steady(network) if steady else solver.transient(network)
+
+
+def trace_exchange(
+    model: "Spacecraft | PathLike",
+    *,
+    sun: ArrayLike | None = None,
+    rays: int | None = None,
+    seed: int = 0,
+) -> "ExchangeFactors":
+    """View factors and couplings between parts, with the joints at zero or facing `sun`."""
+    from raytrace.exchange.factors import exchange_factors
+    from raytrace.scene import Scene
+    from sunforce._models import as_model
+
+    scene = Scene(as_model(model))
+    poses = scene.rest_pose if sun is None else scene.poses(unit_vectors(sun).reshape(-1, 3))[0]
+    return exchange_factors(scene, poses, rays, seed)
+
+
+def trace_baffle(
+    model: "Spacecraft | PathLike",
+    *,
+    entrance: str = "entrance",
+    detector: str = "detector",
+    angle: float | None = None,
+    scenario: "Scenario | PathLike | None" = None,
+    seasons: int | None = None,
+    drift: bool = True,
+    rays: int | None = None,
+    seed: int = 0,
+) -> "Baffle":
+    """A baffle's cut-off angle and rejection, and with a `scenario` its margin against the Sun.
+
+    The flat part `entrance` marks the opening and stops no light. The light is diffuse, or comes
+    `angle` degrees off the axis. `seasons` and `drift` are as for `heat_loads`.
+    """
+    from raytrace.exchange import baffle
+    from raytrace.exchange.factors import checked_rays
+    from raytrace.scene import Scene
+
+    model = model if isinstance(model, sunforce.Spacecraft) else sunforce.load_model(model)
+    with located(model.source):
+        count = checked_rays(rays, 20, seed)
+        result = baffle.trace_baffle(Scene(model), entrance, detector, angle, count, seed)
+    if scenario is None:
+        return result
+    loads = sunforce.heat_loads(scenario, faces={"axis": result.axis}, seasons=seasons, drift=drift)
+    least = loads.summary()["axis"]
+    if least["time"] is None:
+        return result
+    edge = np.where(loads.sunlit > 0, loads.sun_angle[:, 0] - loads.sun_radius, np.inf).min()
+    return replace(
+        result,
+        least_sun_angle=least["least_sun_angle"],
+        time=least["time"],
+        margin=float(edge) - result.cutoff_angle,
+        safe_margin=least["least_sun_angle"] - float(loads.sun_radius.max()) - result.cutoff_angle,
+    )
