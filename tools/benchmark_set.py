@@ -21,6 +21,11 @@ BENCHMARK_SET = {
 }
 
 
+# Every mesh in the data, with its longest side.
+ALL_MESHES = {name: longest for name, (longest, _) in BENCHMARK_SET.items()}
+ALL_MESHES |= {"Rosetta.stl": 32.0, "lro/array.obj": None, "lro/antenna.obj": None}
+
+
 def uniform_model(path: Path, longest: float | None = None) -> Spacecraft:
     scale = 1.0
     if longest is not None:

@@ -1,0 +1,72 @@
+"""The few CuPy calls that the cuda engine makes, served on the host by cuda_shim.cpp."""
+
+import subprocess
+from functools import cache, partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+
+class DeviceArray:
+    """As on a device, the host reaches the numbers only through `get`."""
+
+    def __init__(self, array):
+        self._array = array
+
+    def __len__(self):
+        return len(self._array)
+
+    def __getitem__(self, index):
+        return DeviceArray(self._array[index])
+
+    def get(self):
+        return self._array.copy()
+
+
+@cache
+def _compiled(folder, code, options):
+    folder = folder / f"{abs(hash((code, options))):x}"
+    folder.mkdir()
+    (folder / "trace.cu").write_text(code)
+    shim = Path(__file__).with_name("cuda_shim.cpp")
+    flags = ["-O2", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    subprocess.run(["g++", *options, *flags, f"-I{folder}", shim, "-o", folder / "run"], check=True)
+    return folder / "run"
+
+
+class HostCupy:
+    def __init__(self, folder, free_bytes=2**32, edit=lambda code: code):
+        self._folder, self._edit, self.launches = folder, edit, []
+        runtime = SimpleNamespace(memGetInfo=lambda: (free_bytes, free_bytes))
+        self.cuda = SimpleNamespace(runtime=runtime)
+
+    def asarray(self, a):
+        return DeviceArray(np.array(a, order="K"))
+
+    def zeros(self, shape, dtype):
+        return DeviceArray(np.zeros(shape, dtype))
+
+    def RawModule(self, *, code, options):
+        program = _compiled(self._folder, self._edit(code), options)
+        return SimpleNamespace(get_function=lambda name: partial(self._launch, program, name))
+
+    def _launch(self, program, name, grid, block, args):
+        grid, block = ((*shape, 1, 1)[:3] for shape in (grid, block))
+        assert min(grid) > 0 and max(grid[1:]) <= 65535 and np.prod(block) <= 1024
+        self.launches.append((name, grid))
+        message, arrays = [np.array([*grid, *block, len(args)], "i8").tobytes()], []
+        for value in args:
+            if is_array := isinstance(value, DeviceArray):
+                arrays.append(value := value._array)
+                assert value.flags.c_contiguous
+            message += [np.array([value.nbytes, is_array], "i8").tobytes(), value.tobytes()]
+        done = subprocess.run(
+            [program, name], input=b"".join(message), capture_output=True,
+            env={"ASAN_OPTIONS": "detect_leaks=0"},
+        )  # fmt: skip
+        assert done.returncode == 0, done.stderr.decode()
+        start = 0
+        for array in arrays:
+            array.reshape(-1)[:] = np.frombuffer(done.stdout, array.dtype, array.size, start)
+            start += array.nbytes

@@ -1,0 +1,80 @@
+"""What a grid says of its own error, its series, its planet tables and its sensitivities."""
+
+import numpy as np
+import pytest
+
+from forces.optics import INFRARED, SOLAR
+from forces.planets.bodies import BODIES
+from forces.planets.light import planet_beams
+from forces.response import HEAT, SRP
+from raytrace.lattice import default_pixel
+from raytrace.scene import Scene
+from raytrace.tracer import Tracer
+from sunforce import build_grid, build_series, fit_series, load_grid, load_model, sensitivity, trace_force
+from tests.support import AU, GREY, C, miss, part, random_directions, rms
+from tools.benchmark_set import BENCHMARK_SET, uniform_model
+
+
+@pytest.mark.parametrize("name", BENCHMARK_SET)
+@pytest.mark.parametrize(("step", "coarseness"), [(10, 4), (6, 30)])
+def test_stated_error_is_within_a_factor_of_two(data, name, step, coarseness):
+    craft = uniform_model(data / "meshes" / name, BENCHMARK_SET[name][0])
+    pixel, suns = default_pixel(Scene(craft)), random_directions(120, 11)
+    grid = build_grid(craft, step=step, pixel=coarseness * pixel, planet_light=False, geometry=False)
+    truth = trace_force(craft, suns, pixel=pixel).force
+    assert 0.5 < rms(grid.force(suns) - truth) / rms(truth) / grid.provenance.total_error < 2
+
+
+@pytest.mark.parametrize("tolerance", [0.02, 0.004])
+def test_tolerance_is_met_without_waste(lopsided_file, tolerance):
+    grid, suns = build_grid(lopsided_file, tolerance=tolerance, planet_light=False), random_directions(200)
+    truth = trace_force(lopsided_file, suns, pixel=0.003).force
+    assert tolerance / 8 < rms(grid.force(suns) - truth) / rms(truth) < tolerance
+
+
+def test_gps_series_holds_between_its_samples(gps):
+    series, angles = load_grid(gps), np.radians(np.arange(0.23, 360, 1.7))
+    suns = np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)])
+    truth, (a, b) = trace_force("gps-iir", suns, pixel=0.003).force, series.coefficients()
+    assert len(a) + len(b) - 1 == 179
+    turns = angles[:, None] * np.arange(1, 90)
+    by_hand = a[0] / 2 + np.cos(turns) @ a[1:] + np.sin(turns) @ b[1:]
+    assert rms(by_hand - truth) < 1e-3 * rms(truth)
+    assert miss(series.force(suns), by_hand) < 1e-9
+
+
+def test_series_of_a_sphere_has_one_harmonic(model):
+    series = build_series(model(GREY + part("sphere", radius=1)), tolerance=2e-3, planet_light=False)
+    (a, b), push = series.coefficients(), np.pi * 1361 / C * (1 + 4 * 0.2 / 9)
+    assert series.order == 1
+    assert miss([a[1], b[1]], [[0, 0, -push], [-push, 0, 0]]) < 2e-3
+
+
+def test_series_from_a_grid_and_its_warning(lopsided):
+    grid = load_grid(lopsided)
+    series, suns = fit_series(grid, order=35), [[1, 0, 0], [-1, 0, 1], [0, 0, -1]]
+    assert miss(series.force(suns), grid.force(suns)) < 2e-3
+    with pytest.warns(UserWarning, match="out of the XZ plane"):
+        series.force([1, 0.2, 0])
+
+
+@pytest.mark.parametrize("height", [8e5, 2e7])
+@pytest.mark.parametrize("band", [SOLAR, INFRARED])
+def test_planet_tables_match_direct_traces(lopsided, lopsided_file, height, band):
+    tables, tracer = load_grid(lopsided)._planet, Tracer(Scene(load_model(lopsided_file)), "cpu")
+    for up, sun in zip(random_directions(8, 1), random_directions(8, 2), strict=True):
+        up = up * np.sign(up @ sun)
+        sources, flux = planet_beams(BODIES["earth"], up[None] * (6.4e6 + height), sun[None] * AU, 1361, 4, None)
+        rows = tracer.responses(sources[0], 0.01, 3, band, np.tile(sun, (len(sources[0]), 1)))[0]
+        traced = flux[0, :, band] @ (rows[:, SRP : SRP + 3] + rows[:, HEAT : HEAT + 3])
+        found = tables.respond(sun[None], sources, flux)[0, band]
+        assert miss(found[:3] + found[3:6], traced) < 0.02
+
+
+def test_sensitivities_of_a_plate(model):
+    craft = model("[materials.grey]\nabsorptivity = 0.6\nspecularity = 0.25\n" + part("plate", size=[1, 1]))
+    found = sensitivity(craft, sun=[0, 0, 1], uncertainties={"specularity": 0.2})
+    # Head-on, the force is (W/c) (1 + ν (μ + ⅔ (1 − μ))) with ν = 0.4 and μ = 0.25.
+    expected = {"specularity": 0.2 * 0.4 / 3, "absorptivity": 0.03 * 0.75, "mass": 0.013, "flux": 1.3 * 0.7 / 1361}
+    assert [s.figure for s in found] == list(expected)
+    assert [s.change * 100 * C / 1361 for s in found] == pytest.approx(list(expected.values()), rel=2e-3)
