@@ -83,7 +83,8 @@ def _finished(
         )
     planet = None
     if settings.planet_light:
-        planet = trace_planet_response(sweep, pixel, settings.reflections)
+        step = table.step if isinstance(table, Grid) else None
+        planet = trace_planet_response(sweep, pixel, settings.reflections, step)
     provenance = msgspec.structs.replace(
         table.provenance,
         source=Path(model.source).name,

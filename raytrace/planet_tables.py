@@ -13,12 +13,28 @@ from forces.poses import sample_suns
 from forces.thermal import patches as patch
 from raytrace.jobs import Job, Outcome
 from raytrace.lattice import round_down, typical_width
+from raytrace.scene import Scene
 from raytrace.sweep import Sweep
 
-# Planet light is a few per cent of sunlight and comes from a wide disc, so coarser tables serve.
-_ALONE_BANDS, _TOGETHER_BANDS = 24, 12
 _PIXELS_ACROSS = 70
-_POSE_SPACING, _MOST_POSES = 0.35, 48
+_POSE_SPACING = 0.35
+
+
+def _fineness(scene: Scene, step: float | None) -> tuple[int, int, Array]:
+    """Steps from pole to pole for the bodies alone and together, and the Suns that pose them.
+
+    Planet light is a few per cent of sunlight and comes from a wide disc, so coarse tables serve.
+    The poses of two or more axes are many, and get their due only beside a grid of 1° or finer.
+    """
+    if len(scene.corners) < 2:
+        return 24, 1, np.zeros((0, 3))
+    joints = scene.model.craft.joints
+    suns = sample_suns(joints, _POSE_SPACING, 48)
+    if len(suns) <= 24 and (step or 0) <= 10:
+        return 36, 24, suns
+    if step is not None and step <= 1:
+        return 36, 18, sample_suns(joints, 0.1, 200)
+    return 24, 12, suns
 
 
 def planet_columns(outcome: Outcome, panels: int) -> Array:
@@ -30,19 +46,17 @@ def planet_columns(outcome: Outcome, panels: int) -> Array:
     return np.column_stack([push, recoil, rows[:, response.LIT_AREA], by_panel])
 
 
-def trace_planet_response(sweep: Sweep, pixel: float, reflections: int) -> PlanetResponse:
+def trace_planet_response(
+    sweep: Sweep, pixel: float, reflections: int, step: float | None
+) -> PlanetResponse:
     scene = sweep.scene
     joints, panels = scene.model.craft.joints, len(scene.surfaces.panels)
     pixel = max(pixel, round_down(typical_width(scene) / _PIXELS_ACROSS))
     grey = np.allclose(scene.shares(SOLAR), scene.shares(INFRARED), atol=1e-9)
     bands = (SOLAR,) if grey else (SOLAR, INFRARED)
     present = [int(body) for body in np.nonzero(np.bincount(scene.body))[0]]
-    mutual = len(scene.corners) > 1
-    suns = sample_suns(joints, _POSE_SPACING, _MOST_POSES) if mutual else np.zeros((0, 3))
-    (fine, fine_index), (coarse, coarse_index) = map(
-        distinct_nodes, (_ALONE_BANDS, _TOGETHER_BANDS)
-    )
-
+    *steps, suns = _fineness(scene, step)
+    (fine, fine_index), (coarse, coarse_index) = map(distinct_nodes, steps)
     jobs = [Job(fine, pixel, reflections, band, fine, body) for body in present for band in bands]
     for sun in suns:
         facing = np.tile(sun, (len(coarse), 1))

@@ -14,7 +14,11 @@ from tests.support import LOPSIDED, write_model
 from tools.benchmark_set import DATA
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -23,7 +27,10 @@ settings.load_profile("seeded")
 def pytest_runtest_makereport(item, call):
     report = yield
     if report.skipped and os.environ.get("SUNFORCE_FORBID_SKIPS") and "device" not in item.keywords:
-        report.outcome, report.longrepr = "failed", f"skipped, but all is at hand: {report.longrepr}"
+        report.outcome, report.longrepr = (
+            "failed",
+            f"skipped, but all is at hand: {report.longrepr}",
+        )
     return report
 
 

@@ -81,7 +81,9 @@ LOPSIDED = (
     + part("box", "bright-blanket", name="bus", size=[1.4, 1.0, 0.8])
     + part("plate", "cells", name="wing", size=[1.2, 2.4], position=[0, 2, 0], joint="wing")
     + part("plate", "mirror", size=[0.8, 0.6], position=[1.1, -0.4, 0.5], rotation=[25, 40, 0])
-    + part("cone", "black-blanket", radius=0.3, height=0.7, position=[-0.3, 0.1, -0.75], segments=16)
+    + part(
+        "cone", "black-blanket", radius=0.3, height=0.7, position=[-0.3, 0.1, -0.75], segments=16
+    )
     + part("plate", "radiator", size=[0.5, 0.4], position=[0.2, -0.51, 0], rotation=[90, 0, 0])
     + "[[transmitters]]\npower = 50\ndirection = [0, 0, 1]\n"
 )

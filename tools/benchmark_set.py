@@ -1,6 +1,7 @@
 """The four meshes of the benchmark set, as the benchmark and the tests both use them."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,4 +34,5 @@ def uniform_model(path: Path, longest: float | None = None) -> Spacecraft:
         scale = longest / float(np.ptp(points, axis=0).max())
     part = PartEntry(mesh=path.name, scale=scale, material="surface")
     surface = MaterialEntry(specular=SPECULAR, diffuse=DIFFUSE)
-    return assemble(ModelFile(1000.0, [part], materials={"surface": surface}), path)
+    model = assemble(ModelFile(1000.0, [part], materials={"surface": surface}), path)
+    return replace(model, warnings=())  # one surface for all is what is meant

@@ -19,7 +19,13 @@ def resources(arch: int) -> dict[str, dict[str, int]]:
 
     program = nvrtc.createProgram(SOURCE.read_text(), SOURCE.name, [], [])
     # CuPy adds -ftz=true to every module.
-    options = [*compiler_options(), "-ftz=true", f"-arch=sm_{arch}", "--ptxas-options=-v", "--no-cache"]
+    options = [
+        *compiler_options(),
+        "-ftz=true",
+        f"-arch=sm_{arch}",
+        "--ptxas-options=-v",
+        "--no-cache",
+    ]
     try:
         nvrtc.compileProgram(program, options)
         log = nvrtc.getProgramLog(program)

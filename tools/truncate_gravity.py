@@ -14,7 +14,8 @@ GFZ Data Services, doi:10.5880/icgem.2016.006
 
 if __name__ == "__main__":
     field = read_icgem(Path(sys.argv[1]), 0.0, DEGREE)
-    head = {"earth_gravity_constant": f"{field.gm:.10e}", "radius": field.radius}
+    head = {"product_type": "gravity_field", "modelname": "ITU_GRACE16", "errors": "no"}
+    head |= {"earth_gravity_constant": f"{field.gm:.10e}", "radius": field.radius}
     head |= {"max_degree": DEGREE, "norm": "fully_normalized", "tide_system": field.tide_system}
     lines = [CREDIT, "begin_of_head", *(f"{key} {value}" for key, value in head.items())]
     lines += ["end_of_head"] + [

@@ -138,7 +138,7 @@ struct Run {
 
 // Thread (x, y) of view blockIdx.z traces STRIP pixels down column x, so a warp's rays stay side by
 // side. `light` is (views, sides, COLUMNS) and `escaped` is (views), both in pixels.
-extern "C" __global__ void __launch_bounds__(BLOCK_X * BLOCK_Y) trace_views(
+extern "C" __global__ void __launch_bounds__(BLOCK_X * BLOCK_Y, 4) trace_views(
     const float4* __restrict__ nodes, const float4* __restrict__ triangles,
     const float4* __restrict__ facets, const float* __restrict__ poses,
     const float* __restrict__ axes, const int* __restrict__ sizes, double* light, double* escaped,

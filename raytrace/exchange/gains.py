@@ -88,7 +88,10 @@ class _Exchange:
         self._inner, self._glow = inner, scene.surfaces.glow + inner
         weight = area * np.where(hidden, 1.0, self._walls.exposed)
         sending = np.bincount(self.zone, weight * (~hidden | (inner > 0)))
-        counts = np.ceil(rays * sending / sending.sum()) + 3 * (sending > 0)
+        # A small radiator may push as hard as a large blanket, so rays also follow the glow.
+        glowing = np.bincount(self.zone, self._glow)
+        shares = 0.7 * sending / sending.sum() + 0.3 * glowing / (glowing.sum() or 1.0)
+        counts = (np.ceil(rays * shares) + 3) * (sending > 0)
         self._sources = sources_of(self.zone, weight, counts)
 
     def _piece(self, poses: Array, first: int, last: int) -> Array:

@@ -16,7 +16,7 @@ static Index blockIdx, blockDim, threadIdx;
 template <class T> T atomicAdd(T* at, T value) { return std::exchange(*at, *at + value); }
 #define __device__
 #define __global__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(threads, blocks)
 
 #include "trace.cu"
 

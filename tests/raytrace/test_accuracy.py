@@ -10,7 +10,15 @@ from forces.response import HEAT, SRP
 from raytrace.lattice import default_pixel
 from raytrace.scene import Scene
 from raytrace.tracer import Tracer
-from sunforce import build_grid, build_series, fit_series, load_grid, load_model, sensitivity, trace_force
+from sunforce import (
+    build_grid,
+    build_series,
+    fit_series,
+    load_grid,
+    load_model,
+    sensitivity,
+    trace_force,
+)
 from tests.support import AU, GREY, C, miss, part, random_directions, rms
 from tools.benchmark_set import BENCHMARK_SET, uniform_model
 
@@ -20,14 +28,19 @@ from tools.benchmark_set import BENCHMARK_SET, uniform_model
 def test_stated_error_is_within_a_factor_of_two(data, name, step, coarseness):
     craft = uniform_model(data / "meshes" / name, BENCHMARK_SET[name][0])
     pixel, suns = default_pixel(Scene(craft)), random_directions(120, 11)
-    grid = build_grid(craft, step=step, pixel=coarseness * pixel, planet_light=False, geometry=False)
+    grid = build_grid(
+        craft, step=step, pixel=coarseness * pixel, planet_light=False, geometry=False
+    )
     truth = trace_force(craft, suns, pixel=pixel).force
     assert 0.5 < rms(grid.force(suns) - truth) / rms(truth) / grid.provenance.total_error < 2
 
 
 @pytest.mark.parametrize("tolerance", [0.02, 0.004])
 def test_tolerance_is_met_without_waste(lopsided_file, tolerance):
-    grid, suns = build_grid(lopsided_file, tolerance=tolerance, planet_light=False), random_directions(200)
+    grid, suns = (
+        build_grid(lopsided_file, tolerance=tolerance, planet_light=False),
+        random_directions(200),
+    )
     truth = trace_force(lopsided_file, suns, pixel=0.003).force
     assert tolerance / 8 < rms(grid.force(suns) - truth) / rms(truth) < tolerance
 
@@ -44,7 +57,9 @@ def test_gps_series_holds_between_its_samples(gps):
 
 
 def test_series_of_a_sphere_has_one_harmonic(model):
-    series = build_series(model(GREY + part("sphere", radius=1)), tolerance=2e-3, planet_light=False)
+    series = build_series(
+        model(GREY + part("sphere", radius=1)), tolerance=2e-3, planet_light=False
+    )
     (a, b), push = series.coefficients(), np.pi * 1361 / C * (1 + 4 * 0.2 / 9)
     assert series.order == 1
     assert miss([a[1], b[1]], [[0, 0, -push], [-push, 0, 0]]) < 2e-3
@@ -64,7 +79,9 @@ def test_planet_tables_match_direct_traces(lopsided, lopsided_file, height, band
     tables, tracer = load_grid(lopsided)._planet, Tracer(Scene(load_model(lopsided_file)), "cpu")
     for up, sun in zip(random_directions(8, 1), random_directions(8, 2), strict=True):
         up = up * np.sign(up @ sun)
-        sources, flux = planet_beams(BODIES["earth"], up[None] * (6.4e6 + height), sun[None] * AU, 1361, 4, None)
+        sources, flux = planet_beams(
+            BODIES["earth"], up[None] * (6.4e6 + height), sun[None] * AU, 1361, 4, None
+        )
         rows = tracer.responses(sources[0], 0.01, 3, band, np.tile(sun, (len(sources[0]), 1)))[0]
         traced = flux[0, :, band] @ (rows[:, SRP : SRP + 3] + rows[:, HEAT : HEAT + 3])
         found = tables.respond(sun[None], sources, flux)[0, band]
@@ -72,9 +89,18 @@ def test_planet_tables_match_direct_traces(lopsided, lopsided_file, height, band
 
 
 def test_sensitivities_of_a_plate(model):
-    craft = model("[materials.grey]\nabsorptivity = 0.6\nspecularity = 0.25\n" + part("plate", size=[1, 1]))
+    craft = model(
+        "[materials.grey]\nabsorptivity = 0.6\nspecularity = 0.25\n" + part("plate", size=[1, 1])
+    )
     found = sensitivity(craft, sun=[0, 0, 1], uncertainties={"specularity": 0.2})
     # Head-on, the force is (W/c) (1 + ν (μ + ⅔ (1 − μ))) with ν = 0.4 and μ = 0.25.
-    expected = {"specularity": 0.2 * 0.4 / 3, "absorptivity": 0.03 * 0.75, "mass": 0.013, "flux": 1.3 * 0.7 / 1361}
+    expected = {
+        "specularity": 0.2 * 0.4 / 3,
+        "absorptivity": 0.03 * 0.75,
+        "mass": 0.013,
+        "flux": 1.3 * 0.7 / 1361,
+    }
     assert [s.figure for s in found] == list(expected)
-    assert [s.change * 100 * C / 1361 for s in found] == pytest.approx(list(expected.values()), rel=2e-3)
+    assert [s.change * 100 * C / 1361 for s in found] == pytest.approx(
+        list(expected.values()), rel=2e-3
+    )

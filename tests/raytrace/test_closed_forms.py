@@ -70,7 +70,9 @@ def test_corner_mirror(model, engine, reflections, factor):
 
 
 def test_a_shadow_takes_its_own_area(model):
-    parts = part("plate", "mirror", size=[2, 2]) + part("plate", "black", size=[1, 1], position=[0.2, 0, 1])
+    parts = part("plate", "mirror", size=[2, 2]) + part(
+        "plate", "black", size=[1, 1], position=[0.2, 0, 1]
+    )
     found = trace_force(model(MIRROR + BLACK + parts), [0, 0, 1], pixel=0.002)
     assert miss(found.srp, [0, 0, -(2 * 3 + 1) * 1361 / C]) < 5e-4
 
@@ -85,7 +87,8 @@ def test_wing_tracks_the_sun_and_shades_the_bus(model):
 
 
 @pytest.mark.parametrize(
-    ("keys", "angle"), [("", 70), ("offset = 25", 95), ("limits = [-40, 40]", 40), ("angle = 10", 10)]
+    ("keys", "angle"),
+    [("", 70), ("offset = 25", 95), ("limits = [-40, 40]", 40), ("angle = 10", 10)],
 )
 def test_offset_limits_and_held_joints(model, keys, angle):
     joint = f"[joints.wing]\naxis = [0, 1, 0]\nnormal = [0, 0, 1]\n{keys}\n"

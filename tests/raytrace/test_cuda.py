@@ -1,6 +1,7 @@
 """The cuda engine: compiled for real architectures, run on the host, and on a device if there is one."""
 
 import shutil
+import sys
 
 import numpy as np
 import pytest
@@ -84,13 +85,19 @@ def test_the_host_stand_in_follows_cupy():
     cupy = pytest.importorskip("cupy")
     assert "code=None" in cupy.RawModule.__doc__ and "options=()" in cupy.RawModule.__doc__
     assert "(self, grid, block, args" in cupy.RawKernel.__call__.__doc__
-    for owner, name in ((cupy.RawModule, "get_function"), (cupy.ndarray, "get"), (cupy.cuda.runtime, "memGetInfo")):
+    for owner, name in (
+        (cupy.RawModule, "get_function"),
+        (cupy.ndarray, "get"),
+        (cupy.cuda.runtime, "memGetInfo"),
+    ):
         assert callable(getattr(owner, name))
 
 
 def test_without_a_device_the_message_says_what_is_missing(cli, monkeypatch):
-    monkeypatch.setitem(__import__("sys").modules, "cupy", None)
-    assert cli("force", "jason-1", "--sun", 1, 0, 0, "--engine", "cuda").refused("CuPy", "--engine cpu")
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert cli("force", "jason-1", "--sun", 1, 0, 0, "--engine", "cuda").refused(
+        "CuPy", "--engine cpu"
+    )
 
 
 @pytest.fixture
@@ -106,7 +113,9 @@ def device():
 @pytest.mark.device
 def test_device_agrees_with_embree(device, lopsided_file):
     suns = random_directions(5)
-    found, expected = (trace_force(lopsided_file, suns, pixel=0.005, engine=e) for e in ("cuda", "embree"))
+    found, expected = (
+        trace_force(lopsided_file, suns, pixel=0.005, engine=e) for e in ("cuda", "embree")
+    )
     assert miss(found.force, expected.force) < 1e-4
 
 

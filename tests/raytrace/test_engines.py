@@ -38,7 +38,9 @@ def test_engines_agree_on_real_meshes(data, name):
 
 
 def test_engines_agree_with_joints_and_recoil(data, tmp_path):
-    text = (EXAMPLES / "lro.toml").read_text().replace("../../shared/data", data.resolve().as_posix())
+    text = (
+        (EXAMPLES / "lro.toml").read_text().replace("../../shared/data", data.resolve().as_posix())
+    )
     (tmp_path / "lro.toml").write_text(text)
     craft, suns = load_model(tmp_path / "lro.toml"), random_directions(3, 6)
     cpu, embree = (trace_force(craft, suns, pixel=0.01, engine=e) for e in ("cpu", "embree"))
@@ -83,7 +85,12 @@ def test_flipping_splitting_and_doubling_change_nothing(tmp_path, seed):
     a, b, c = whole.swapaxes(0, 1)
     halves = np.concatenate([np.stack([a, (a + b) / 2, c], 1), np.stack([(a + b) / 2, b, c], 1)])
     expected = trace_force(craft_of(tmp_path, whole, WARM), sun, pixel=0.005)
-    for changed in (flipped, halves, np.concatenate([whole, flipped]), np.concatenate([whole, halves])):
+    for changed in (
+        flipped,
+        halves,
+        np.concatenate([whole, flipped]),
+        np.concatenate([whole, halves]),
+    ):
         found = trace_force(craft_of(tmp_path, changed, WARM), sun, pixel=0.005)
         assert miss(found.force, expected.force) < 1e-4
 

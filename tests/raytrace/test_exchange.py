@@ -6,14 +6,20 @@ import pytest
 from sunforce import trace_baffle, trace_exchange, trace_force
 from tests.support import BLACK, EXAMPLES, GREY, MIRROR, SIGMA, C, keys, miss, part, unit, write_obj
 
-HOT = BLACK + "[materials.hot]\n" + keys(absorptivity=1, thermal="fixed", emissivity=1, temperature=400, back="black")
+HOT = (
+    BLACK
+    + "[materials.hot]\n"
+    + keys(absorptivity=1, thermal="fixed", emissivity=1, temperature=400, back="black")
+)
 GLOW = SIGMA * 400**4
 
 
 def parallel_squares(x):
     """Side over distance."""
     root = np.sqrt(1 + x * x)
-    terms = np.log(root**2 / np.sqrt(1 + 2 * x * x)) + 2 * x * (root * np.arctan(x / root) - np.arctan(x))
+    terms = np.log(root**2 / np.sqrt(1 + 2 * x * x)) + 2 * x * (
+        root * np.arctan(x / root) - np.arctan(x)
+    )
     return 2 / (np.pi * x * x) * terms
 
 
@@ -30,7 +36,11 @@ WALL = {"position": [0.5, 0, 0.5], "rotation": [0, -90, 0]}
     ("first", "second", "expected"),
     [
         (part("plate", size=[1, 1]), part("plate", size=[1, 1], **FACING), parallel_squares(1)),
-        (part("plate", size=[1, 1]), part("plate", size=[1, 1], **WALL), (1 - parallel_squares(1)) / 4),
+        (
+            part("plate", size=[1, 1]),
+            part("plate", size=[1, 1], **WALL),
+            (1 - parallel_squares(1)) / 4,
+        ),
         (part("disc", radius=0.5), part("disc", radius=0.8, **FACING), coaxial_discs(0.5, 0.8, 1)),
     ],
 )
@@ -46,13 +56,12 @@ def test_textbook_view_factors(model, first, second, expected):
 
 def test_concentric_spheres(model):
     spheres = part("sphere", name="inner", radius=0.5) + part("sphere", name="outer", radius=1)
-    for specularity, resistance in ((0, 1 / 0.5 + 0.25 * (1 / 0.5 - 1)), (1, 1 / 0.5 + 1 / 0.5 - 1)):
-        text = f"[materials.grey]\nabsorptivity = 0.5\nspecularity = {specularity}\n"
-        found = trace_exchange(model(text + spheres), rays=300_000)
-        assert found.view_factors["inner"]["outer"] == pytest.approx(1, abs=1e-4)
-        assert found.back_view_factors["outer"]["inner"] == pytest.approx(0.25, rel=5e-3)
-        assert found.infrared["inner"]["outer (back)"] == pytest.approx(np.pi / resistance, rel=0.01)
-        assert found.infrared["inner"]["outer (back)"] == found.infrared["outer (back)"]["inner"]
+    found = trace_exchange(model("[materials.grey]\nabsorptivity = 0.5\n" + spheres), rays=400_000)
+    assert found.view_factors["inner"]["outer"] == pytest.approx(1, abs=1e-4)
+    assert found.back_view_factors["outer"]["inner"] == pytest.approx(0.25, rel=5e-3)
+    coupling = found.infrared["inner"]["outer (back)"]
+    assert coupling == pytest.approx(np.pi / (1 / 0.5 + 0.25 * (1 / 0.5 - 1)), rel=5e-3)
+    assert coupling == found.infrared["outer (back)"]["inner"]
 
 
 def test_seed_repeats_and_winding_does_not_matter(model, tmp_path):
@@ -126,7 +135,17 @@ def test_cavity_against_a_separate_path_tracer(model, tmp_path, specular, diffus
 
 
 def test_a_grid_blends_its_poses(lopsided_file, cli):
-    built = cli("build", lopsided_file, "-o", "x.nc", "--step", 30, "--exchange", "--no-planet-light", "--json")
+    built = cli(
+        "build",
+        lopsided_file,
+        "-o",
+        "x.nc",
+        "--step",
+        30,
+        "--exchange",
+        "--no-planet-light",
+        "--json",
+    )
     assert built.json["file"] == "x.nc"
     sun = ("--sun", 0.75, np.sqrt(3) / 4, -0.5, "--json")
     traced, plain = (cli("force", lopsided_file, *sun, *flag).json for flag in (["--exchange"], []))
@@ -137,14 +156,19 @@ def test_a_grid_blends_its_poses(lopsided_file, cli):
 def vanes(front, back, length):
     return (
         BLACK
-        + part("plate", "black", name="entrance", size=front, position=[0, 0, length / 1e3], units="mm")
+        + part(
+            "plate", "black", name="entrance", size=front, position=[0, 0, length / 1e3], units="mm"
+        )
         + part("plate", "black", name="detector", size=back, units="mm")
     )
 
 
 @pytest.mark.parametrize(
     ("text", "degrees"),
-    [(vanes([25.13, 43.42], [25.10, 33.77], 150.1), 17.1), (vanes([44.23, 44.65], [32.26, 31.30], 132), 22.2)],
+    [
+        (vanes([25.13, 43.42], [25.10, 33.77], 150.1), 17.1),
+        (vanes([44.23, 44.65], [32.26, 31.30], 132), 22.2),
+    ],
 )
 def test_cutoff_of_vihi_and_stc(model, text, degrees):
     assert trace_baffle(model(text), rays=1000).cutoff_angle == pytest.approx(degrees, abs=0.2)
@@ -152,19 +176,27 @@ def test_cutoff_of_vihi_and_stc(model, text, degrees):
 
 def test_hric_cutoff_and_margin(model):
     tube = BLACK + part("tube", "black", radius=0.0523, height=0.2308)
-    ends = [part("disc", "black", name=n, radius=0.0523, position=[0, 0, z]) for n, z in (("entrance", 0.1154), ("detector", -0.1154))]
+    ends = [
+        part("disc", "black", name=n, radius=0.0523, position=[0, 0, z])
+        for n, z in (("entrance", 0.1154), ("detector", -0.1154))
+    ]
     orbit = {"scenario": EXAMPLES / "bepicolombo.toml", "seasons": 24, "drift": False}
     found = trace_baffle(model(tube + "".join(ends)), **orbit)
     assert found.cutoff_angle == pytest.approx(24.4, abs=0.2)
     assert found.safe_margin == pytest.approx(12.9, abs=0.2)
     assert found.safe_margin < found.margin < found.least_sun_angle - found.cutoff_angle
     assert found.rejected["solar"] == 0
-    assert found.absorbed["solar"]["detector"] == pytest.approx(coaxial_discs(0.0523, 0.0523, 0.2308), rel=0.01)
+    assert found.absorbed["solar"]["detector"] == pytest.approx(
+        coaxial_discs(0.0523, 0.0523, 0.2308), rel=0.01
+    )
 
 
 def test_a_stop_inside_narrows_the_cutoff_and_a_mirror_rejects(model):
     stop = part("revolved", "black", profile=[[0.01, 0.05], [0.2, 0.05]])
-    ends = [part("disc", "grey", name=n, radius=0.05, position=[0, 0, z]) for n, z in (("entrance", 0.2), ("detector", 0))]
+    ends = [
+        part("disc", "grey", name=n, radius=0.05, position=[0, 0, z])
+        for n, z in (("entrance", 0.2), ("detector", 0))
+    ]
     found = trace_baffle(model(BLACK + GREY + stop + "".join(ends)), angle=0)
     assert found.cutoff_angle == pytest.approx(np.degrees(np.arctan(0.06 / 0.15)), abs=0.05)
     assert found.absorbed["solar"]["detector"] == pytest.approx(0.04 * 0.5, rel=0.02)

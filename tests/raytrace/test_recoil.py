@@ -10,7 +10,11 @@ from sunforce import build_grid, load_model, trace_force
 from tests.support import MIRROR, SIGMA, C, direction, keys, miss, part
 
 BLANKET = "[materials.mli]\n" + keys(
-    absorptivity=0.94, emissivity=1, thermal="mli", effective_emissivity=0.02, interior_temperature=298
+    absorptivity=0.94,
+    emissivity=1,
+    thermal="mli",
+    effective_emissivity=0.02,
+    interior_temperature=298,
 )
 
 
@@ -54,7 +58,9 @@ def test_buried_blankets_add_nothing(model):
 
 
 def test_radiator_and_stated_leak(model):
-    radiator = keys(absorptivity=0.2, emissivity=0.8, thermal="fixed", temperature=300, back="leaky")
+    radiator = keys(
+        absorptivity=0.2, emissivity=0.8, thermal="fixed", temperature=300, back="leaky"
+    )
     text = f'[materials.hot]\n{radiator}[materials.leaky]\nlibrary = "deep-space-blanket"\n'
     found = trace_force(model(text + part("plate", "hot", size=[2, 1])), [0, 0, 1])
     assert miss(found.thermal, [0, 0, -2 * 2 / 3 * (0.8 * SIGMA * 300**4 - 5) / C]) < 1e-9
@@ -71,7 +77,9 @@ def test_radiator_and_stated_leak(model):
 )
 def test_published_panel_recoil(model, shape, text, area, recoil):
     size = [area / 3, 3, 0.025][: 2 if shape == "plate" else 3]
-    found = trace_force(model(text + part(shape, "cells", size=size)), [0, 0, 1], flux=1368, pixel=0.002)
+    found = trace_force(
+        model(text + part(shape, "cells", size=size)), [0, 0, 1], flux=1368, pixel=0.002
+    )
     assert miss(found.thermal, [0, 0, -recoil]) < 2.5e-3  # the figures have three digits
 
 
@@ -109,7 +117,10 @@ def test_rosetta_recoil(model):
 def net_emission(front_heat, back_heat):
     def balance(t):
         through = (t[0] - t[1]) / 0.016055929
-        return [front_heat - through - 0.86 * SIGMA * t[0] ** 4, back_heat + through - 0.89 * SIGMA * t[1] ** 4]
+        return [
+            front_heat - through - 0.86 * SIGMA * t[0] ** 4,
+            back_heat + through - 0.89 * SIGMA * t[1] ** 4,
+        ]
 
     front, back = fsolve(balance, [300, 300])
     return SIGMA * (0.86 * front**4 - 0.89 * back**4)

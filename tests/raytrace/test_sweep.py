@@ -63,10 +63,23 @@ def test_never_resumes_from_another_build(lopsided_file, tmp_path, change):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_command_keeps_the_old_grid_and_resumes(lopsided_file, lopsided, cli, tmp_path, blow):
+def test_a_killed_command_keeps_the_old_grid_and_resumes(
+    lopsided_file, lopsided, cli, tmp_path, blow
+):
     target, partial = tmp_path / "grid.nc", tmp_path / "grid.nc.partial"
     target.write_bytes(lopsided.read_bytes())
-    arguments = ["build", lopsided_file, "-o", target, "--step", "5", "--pixel", "0.004", "--threads", "1"]
+    arguments = [
+        "build",
+        lopsided_file,
+        "-o",
+        target,
+        "--step",
+        "5",
+        "--pixel",
+        "0.004",
+        "--threads",
+        "1",
+    ]
     child = subprocess.Popen(
         [sys.executable, "-m", "sunforce", *arguments], stderr=subprocess.PIPE,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -86,7 +99,12 @@ def test_cluster_survives_a_killed_worker(lopsided_file, expected, tmp_path):
     copy.write_bytes(lopsided_file.read_bytes())
     model = load_model(copy)
     copy.unlink()  # workers must need no file
-    shape = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    shape = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**shape) as cluster, distributed.Client(cluster) as client:
         victims = list(client.run(os.getpid).values())[:1]
 
