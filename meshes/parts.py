@@ -83,7 +83,7 @@ def _assign(
     if left and entry.material is None:
         what = f"no material is assigned to {listed}" if any(left) else "has no material"
         raise InputError(f"{what}; add `material` to the part")
-    if left and (keys or len({piece.material for piece in pieces}) > 1):
+    if any(left) and (keys or len({piece.material for piece in pieces}) > 1):
         notes.append(
             f"mesh material {listed} has no assignment and gets '{entry.material}'; "
             "list it under `materials` if that is not meant"

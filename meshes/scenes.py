@@ -114,6 +114,8 @@ def _checked(data: bytes, kind: str) -> bytes:
         data = decode(data, "the text").encode()
         head, found, body = data.partition(b"end_header")
         stated = sum(map(int, re.findall(rb"element \w+ (\d+)", head)))
+        if counts := re.match(rb"\s*\w*OFF\s+(\d+)\s+(\d+).*", re.sub(rb"#.*", b"", data[:4000])):
+            found, body, stated = b"OFF", data, int(counts[1]) + int(counts[2]) + 1
         rows = body.strip().split(b"\n")
         if found and (len(rows) < stated or len(rows[-1].split()) <= int(rows[-1].split()[0])):
             raise InputError(f"holds fewer rows than its header states; {_CURE}")

@@ -62,6 +62,19 @@ def exposed_shares(scene: "Scene", facets: Array) -> Array:
     return shares.reshape(-1, 5)
 
 
+def exposed_alone(scene: "Scene", facets: Array) -> Array:
+    """Whether each side (facets, 2) would see space if its part were all there is."""
+    model, result = scene.model, np.ones((len(facets), 2), bool)
+    for part in np.unique(model.part_of[facets]):
+        whole, own = np.nonzero(model.part_of == part)[0], model.part_of[facets] == part
+        if len(whole) > 3:
+            shares = exposed_shares(
+                type(scene)(model.subset(whole)), np.searchsorted(whole, facets[own])
+            )
+            result[own] = shares[:, 0].reshape(-1, 2) > 0
+    return result
+
+
 def sides_beyond(
     scene: "Scene", sides: Array, near: Array, far: Array, points: Array | None = None
 ) -> tuple[Array, Array]:
@@ -96,7 +109,11 @@ def _inner_sides(scene: "Scene", facets: Array, exposed: Array, back: Array, lim
         met, _ = sides_beyond(scene, 2 * facets + side, near, np.minimum(limit, 0.1), points)
         other = material[met >> 1]
         lined[side] &= (met >= 0) & ((other == own) | (other == back[own]) | (back[other] == own))
+        lined[side] &= np.abs(inner(scene.normal[met >> 1], scene.normal[facets])) > 0.9
     buried = exposed.reshape(-1, 2)[facets].T == 0
+    # A sheet that other parts hide on one side, such as the wall of a box, is a sheet all the same.
+    hidden = np.nonzero((buried[0] != buried[1]) & ~(lined & buried).any(axis=0))[0]
+    buried[:, hidden[exposed_alone(scene, facets[hidden]).all(axis=1)]] = False
     inside = np.where(buried[0] != buried[1], buried, lined)
     return np.where(inside[0] != inside[1], 2 * facets + inside[1], -1)
 
@@ -172,6 +189,7 @@ def work_out_surfaces(scene: "Scene") -> Surfaces:
         owner[outer], owner[inside] = np.where(backing, theirs, owner[outer]), -1
         is_back[outer], partner[outer] = averted | backing, other
         exposed[inside] = glowing[inside] = 0.0
+        partner[(partner >= 0) & (exposed[partner] == 0)] = -1
 
     panel, panels = _group_panels(scene, owner, is_back, partner, exposed, back)
     power = np.where(panel < 0, glow[material] * glowing * np.repeat(scene.area, 2), 0.0)

@@ -8,12 +8,11 @@ from forces.files.text import PathLike
 from sunforce._figures import figure_file
 
 if TYPE_CHECKING:
-    from forces.thermal.network import Temperatures
-
     from forces.orbit.loads import HeatLoads
     from forces.orbit.validation import Validation
+    from forces.thermal.network import Temperatures
 
-_MOST_LINES = 12
+_MOST_LINES = 10  # as many as there are colours
 
 
 def draw_validation(result: "Validation", path: PathLike) -> None:

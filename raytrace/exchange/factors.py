@@ -14,7 +14,7 @@ from raytrace.cpu.rays import new_stack
 from raytrace.exchange.paths import Sources, Walls, follow
 from raytrace.exchange.walls import about_center_of_mass, plain_walls, sources_of
 from raytrace.scene import Scene
-from raytrace.surfaces import exposed_shares
+from raytrace.surfaces import exposed_alone
 from raytrace.sweep import checked_threads
 
 SPACE = "space"
@@ -61,18 +61,13 @@ def part_names(scene: Scene) -> tuple[list[str], Array]:
 def back_sides(scene: Scene) -> Array:
     """Per side. A sheet's front follows its winding, and a solid's is its outside."""
     model, flipped = scene.model, np.zeros(len(scene.area), bool)
-    for index, part in enumerate(model.parts):
-        facets = np.nonzero(model.part_of[: scene.traced] == index)[0]
-        if len(facets) < 4:
-            continue
-        alone = Scene(model.subset(facets))
-        front, back = exposed_shares(alone, np.arange(len(facets)))[:, 0].reshape(-1, 2).T > 0
-        if (back & ~front).all():
-            warn(
-                f"part '{part.name}' is closed and wound inward throughout: its front is the inside"
-            )
-        else:
-            flipped[facets] = back & ~front
+    front, back = exposed_alone(scene, np.arange(scene.traced)).T
+    flipped[: scene.traced] = back & ~front
+    inward = np.bincount(model.part_of, flipped) == np.bincount(model.part_of)
+    for index in np.intersect1d(np.nonzero(inward)[0], model.part_of):
+        name = model.parts[index].name
+        warn(f"part '{name}' is closed and wound inward throughout, so its front is the inside")
+    flipped &= ~inward[model.part_of]
     return np.column_stack([flipped, ~flipped]).ravel()
 
 

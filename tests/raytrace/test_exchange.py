@@ -81,6 +81,30 @@ def test_closed_box_with_a_hot_inner_wall_feels_nothing(model):
     assert np.abs([found.force, found.torque]).max() < 1e-4 * GLOW / C
 
 
+def test_a_box_of_six_plates_keeps_its_hot_face_inside(model):
+    turns = ([0, 0, 0], [180, 0, 0], [0, 90, 0], [0, -90, 0], [-90, 0, 0], [90, 0, 0])
+    places = 0.5 * np.array([[0, 0, -1], [0, 0, 1], [-1, 0, 0], [1, 0, 0], [0, -1, 0], [0, 1, 0]])
+    walls = [
+        part(
+            "plate",
+            "grey" if k else "hot",
+            name=f"w{k}",
+            size=[1, 1],
+            rotation=turn,
+            position=place,
+        )
+        for k, (turn, place) in enumerate(zip(turns, places, strict=True))
+    ]
+    craft = model(HOT + GREY + "".join(walls))
+    for exchange in (False, True):
+        assert (
+            np.abs(trace_force(craft, [1, 0, 0], flux=0, exchange=exchange).force).max()
+            < 1e-4 * GLOW / C
+        )
+    factors = trace_exchange(craft, rays=200_000).view_factors["w0"]
+    assert factors["w1"] == pytest.approx(parallel_squares(1), rel=5e-3) and factors["space"] < 1e-4
+
+
 @pytest.mark.parametrize(("shield", "returned"), [("black", 1), ("mirror", 2)])
 def test_emitter_before_a_shield(model, shield, returned):
     # Within the cone of half-angle θ a diffuse emitter sends ⅔ (1 − cos³ θ) of P/c.

@@ -133,6 +133,13 @@ def test_panel_lit_from_behind_draws_no_power(model, size):
     assert miss(trace_force(craft, [0, 0, -1]).thermal, [0, 0, expected]) < 1e-3
 
 
+def test_a_panel_on_a_wall_pushes_with_its_front_only(model):
+    wall = part("box", "mirror", size=[1.2, 1.2, 1], position=[0, 0, -0.501])
+    craft = model(gps_panel(0) + MIRROR + wall + part("plate", "cells", size=[1, 1]))
+    expected = -2 / 3 * 0.86 * SIGMA * 319.47**4 / C
+    assert miss(trace_force(craft, [0, 0, 1], flux=1368).thermal, [0, 0, expected]) < 1e-3
+
+
 def test_draw_cannot_exceed_what_is_absorbed(model):
     craft = model(gps_panel(90) + part("plate", "cells", size=[1, 1]))
     assert not trace_force(craft, [0, 0, 1], flux=100).thermal.any()

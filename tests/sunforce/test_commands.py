@@ -112,7 +112,9 @@ def test_report_is_self_contained_and_keeps_names_as_text(cli, awkward, kind):
     assert cli("report", "a.nc", "-o", "a.html").code == 0
     page = html.fromstring(Path("a.html").read_bytes(), parser=html.HTMLParser(huge_tree=True))
     assert page.findtext(".//h1") == AWKWARD and not page.xpath("//img | //link | //*[@src]")
-    assert ('"type":"mesh3d"' in Path("a.html").read_text("utf-8")) == (kind != ("--no-geometry",))
+    assert ('"intensitymode":"cell"' in Path("a.html").read_text("utf-8")) == (
+        kind != ("--no-geometry",)
+    )
 
 
 def test_runs_where_no_cache_can_be_written(lopsided):

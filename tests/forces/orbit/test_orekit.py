@@ -68,7 +68,8 @@ def test_half_a_day_and_its_shadows(org, tmp_path, orbit, degree):
     sun, moon = (peer.body(org, name, epoch, HALF_DAY) for name in ("sun", "moon"))
     earth = kit.bodies.OneAxisEllipsoid(6378137.0, 1 / 298.257223563, fixed)
     ball = kit.forces.radiation.IsotropicRadiationSingleCoefficient(20.0, 1.3)
-    stepper = org.hipparchus.ode.nonstiff.DormandPrince853Integrator(1e-3, 120.0, 1e-8, 1e-14)
+    # With steps of two minutes Orekit itself is off by 2 cm, as it strides through penumbras.
+    stepper = org.hipparchus.ode.nonstiff.DormandPrince853Integrator(1e-3, 15.0, 1e-8, 1e-14)
     propagator = kit.propagation.numerical.NumericalPropagator(stepper)
     propagator.setOrbitType(kit.orbits.OrbitType.CARTESIAN)
     for force in (
