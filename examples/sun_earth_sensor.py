@@ -98,9 +98,9 @@ def recover(measured, start=REFERENCE):
         lambda x: (readings(x) - measured) / sizes,
         start,
         bounds=bounds,
-        method="dogbox",
+        x_scale="jac",
         diff_step=1e-4,
-        xtol=1e-4,
+        xtol=1e-7,
     ).x
 
 

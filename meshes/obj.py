@@ -10,11 +10,11 @@ from forces.constants import Array
 from forces.errors import InputError
 from meshes.pieces import Piece, too_many_triangles
 
-_ATTRIBUTES = re.compile(r"/\S*")
+_ATTRIBUTES = re.compile(r"/\S*|#.*")
 _CURE = "is the file cut off? Export it again"
 
 
-def _vertices(lines: list[str], numbers: list[int]) -> Array:
+def _vertices(lines: list[str], numbers: Array) -> Array:
     try:
         points = np.loadtxt(lines, usecols=(0, 1, 2), ndmin=2)
         if len(points) == len(lines) and np.isfinite(points).all():
@@ -51,9 +51,10 @@ def _triangulated(polygons: Array) -> Array:
     return np.concatenate(result)
 
 
-def _corners(faces: list[str], numbers: list[int]) -> tuple[Array, Array]:
+def _corners(faces: list[str], numbers: Array) -> tuple[Array, Array]:
     """The vertex numbers of all faces in one row, and how many each face has."""
-    lines = _ATTRIBUTES.sub("", "\n".join(faces)).split("\n")
+    text = "\n".join(faces)
+    lines = _ATTRIBUTES.sub("", text).split("\n") if "/" in text or "#" in text else faces
     counts = np.array([len(line.split()) for line in lines])
     if counts.min() < 3:
         raise InputError(f"line {numbers[counts.argmin()]}: a face needs three vertices; {_CURE}")
@@ -70,31 +71,35 @@ def _corners(faces: list[str], numbers: list[int]) -> tuple[Array, Array]:
     return np.concatenate(blocks), counts
 
 
+def _owners(lines: list[str], rows: Array) -> tuple[list[tuple[str, ...]], Array]:
+    """The distinct (material, group, object) names, and the one in force after each of `rows`."""
+    names, labels = {"usemtl": "", "g": "", "o": ""}, {("", "", ""): 0}
+    after = [0]
+    for row in rows:
+        key, _, rest = lines[row].partition(" ")
+        if key in names:
+            names[key] = rest.strip()
+        after.append(labels.setdefault((names["usemtl"], names["g"], names["o"]), len(labels)))
+    return list(labels), np.array(after)
+
+
 def parse_obj(text: str) -> list[Piece]:
     """One piece for each combination of material, group and object."""
-    vertices: list[str] = []
-    faces: list[str] = []
-    vertex_lines, face_lines, seen, owners = [], [], [], []
-    names = {"usemtl": "", "g": "", "o": ""}
-    pieces = {("", "", ""): 0}
-    piece = 0
-    for number, line in enumerate(text.replace("\\\n", " ").replace("\t", " ").split("\n"), 1):
-        key, _, rest = line.strip().partition(" ")
-        if key == "v":
-            vertices.append(rest or "?")
-            vertex_lines.append(number)
-        elif key == "f":
-            faces.append(rest.partition("#")[0])
-            face_lines.append(number)
-            seen.append(len(vertices))
-            owners.append(piece)
-        elif key in names:
-            names[key] = rest.strip()
-            piece = pieces.setdefault((names["usemtl"], names["g"], names["o"]), len(pieces))
-    if not faces or not vertices:
+    lines = [line.strip() for line in text.replace("\\\n", " ").replace("\t", " ").split("\n")]
+    keys = np.array(lines, dtype="U2")
+    vertex_rows, face_rows, name_rows = (
+        np.nonzero(np.isin(keys, starts))[0]
+        for starts in (["v", "v "], ["f", "f "], ["us", "g", "g ", "o", "o "])
+    )
+    if not len(face_rows) or not len(vertex_rows):
         raise InputError(f"holds no faces; {_CURE}")
-
-    points = _vertices(vertices, vertex_lines)
+    points = _vertices([lines[row][2:] or "?" for row in vertex_rows.tolist()], vertex_rows + 1)
+    faces, face_lines = [lines[row][2:] for row in face_rows.tolist()], face_rows + 1
+    labels, after = _owners(lines, name_rows)
+    seen, owners = (
+        np.searchsorted(vertex_rows, face_rows),
+        after[np.searchsorted(name_rows, face_rows)],
+    )
     written, counts = _corners(faces, face_lines)
     index = np.where(written < 0, written + np.repeat(seen, counts), written - 1)
     starts = np.cumsum(counts) - counts
@@ -102,16 +107,15 @@ def parse_obj(text: str) -> list[Piece]:
         line_number = face_lines[np.searchsorted(starts, bad.argmax(), side="right") - 1]
         raise InputError(f"line {line_number}: vertex {written[bad][0]} does not exist; {_CURE}")
     if not text.endswith("\n"):
-        ragged = len({word.count("/") for word in faces[-1].split()}) > 1
+        ragged = len({word.count("/") for word in faces[-1].partition("#")[0].split()}) > 1
         if ragged or np.bincount(index, minlength=len(points)).min() == 0:
             raise InputError(
-                f"line {number}: the file stops in mid-line with vertices unused; {_CURE}, "
+                f"line {len(lines)}: the file stops in mid-line with vertices unused; {_CURE}, "
                 "or end the line if it is whole"
             )
 
-    labels = list(pieces)
     result = []
-    kinds = np.array(owners) * (counts.max() + 1) + counts
+    kinds = owners * (counts.max() + 1) + counts
     order = np.argsort(kinds, kind="stable")
     for same in np.split(order, np.nonzero(np.diff(kinds[order]))[0] + 1):
         polygons = points[index[starts[same, None] + np.arange(counts[same[0]])]]

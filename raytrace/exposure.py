@@ -54,7 +54,7 @@ def _sees_space(
 @kernel
 def exposure(
     nodes: Array, leaves: Array, stack: tuple[Array, Array], triangles: Array, normals: Array,
-    bodies: Array, facets: Array, divisions: Array, directions: Array, clearance: float,
+    bodies: Array, shells: Array, facets: Array, divisions: Array, directions: Array, clearance: float,
     contact: float,
 ) -> Array:  # fmt: skip
     """For both sides of `facets`, (k, 2, 5): the share that sees space, the part of that share
@@ -74,6 +74,8 @@ def exposure(
                 point = _point(triangles[facet], (i + third) / count, (j // 2 + third) / count)
                 for side in range(2):
                     outward = scaled(normal, 1.0 - 2 * side)
+                    if shells[facet] == 2 * side - 1:  # the inside of a closed shell
+                        continue
                     if _sees_space(scene, body, point, outward, directions, clearance, contact):
                         result[index, side, 0] += weight
                         if _covering(scene, body, facet, point, normal, clearance) < 0:

@@ -7,8 +7,8 @@ from forces.directions import inner, length
 from meshes.spacecraft import Spacecraft, bounds
 from raytrace.cpu.rays import new_stack
 from raytrace.exposure import facets_behind
+from raytrace.probes import side_normals, sides_beyond
 from raytrace.scene import Scene
-from raytrace.surfaces import side_normals, sides_beyond
 
 _SAMPLES = 40_000
 

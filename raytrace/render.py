@@ -14,8 +14,8 @@ from forces.thermal.panel import panel_laws, steady_state
 from forces.vectors import read
 from raytrace.bvh import Forest, build_forest
 from raytrace.cpu.rays import geometry, nearest, new_stack
+from raytrace.probes import side_normals
 from raytrace.scene import Scene
-from raytrace.surfaces import side_normals
 
 
 class Image(NamedTuple):

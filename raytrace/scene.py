@@ -12,6 +12,7 @@ from forces.joints import pose
 from forces.materials import Material
 from meshes.spacecraft import Spacecraft, bounds
 from raytrace.bvh import Forest, build_forest
+from raytrace.shells import outward_senses
 from raytrace.surfaces import Surfaces, work_out_surfaces
 
 # A row of the facet table: the winding normal, then these. Vectors are in the rest pose.
@@ -43,6 +44,10 @@ class Scene:
     @cached_property
     def forest(self) -> Forest:
         return build_forest(self.triangles[: self.traced], self.body[: self.traced], self.bodies)
+
+    @cached_property
+    def outward(self) -> Array:
+        return outward_senses(self)
 
     @cached_property
     def surfaces(self) -> Surfaces:
@@ -91,7 +96,7 @@ class Scene:
     def repainted(self, materials: tuple[Material, ...]) -> "Scene":
         """The same geometry with other figures for its materials."""
         scene = Scene(replace(self.model, materials=materials))
-        scene.forest, scene.main_edges = self.forest, self.main_edges
+        scene.forest, scene.outward, scene.main_edges = self.forest, self.outward, self.main_edges
         return scene
 
     def shares(self, band: int) -> Array:

@@ -14,15 +14,13 @@ from forces.craft import Panel
 from forces.directions import inner
 from forces.response import Sides
 from meshes.joints import triple
-from raytrace.cpu.rays import new_stack
-from raytrace.exposure import escape_directions, exposure, facets_behind
+from raytrace.probes import exposed_alone, exposed_shares, side_normals, sides_beyond
 
 if TYPE_CHECKING:
     from raytrace.scene import Scene
 
 # A solid counts as a slab up to this share of its material's width, and never beyond 0.3 m.
 _SLAB_SHARE, _THICKEST_SLAB = 0.34, 0.3
-_RAY_BUDGET = 6e6
 
 
 @dataclass(frozen=True)
@@ -43,48 +41,6 @@ class Surfaces:
         )  # fmt: skip
         place = self.glow_place[own] + shift
         return Surfaces(sides, self.panels, self.exposed[own], self.glow[own], place)
-
-
-def side_normals(scene: "Scene", sides: Array) -> Array:
-    return np.asarray(scene.normal[sides >> 1] * (1 - 2 * (sides & 1))[:, None])
-
-
-def exposed_shares(scene: "Scene", facets: Array) -> Array:
-    """`exposure.exposure` for traced facets, with as many rays as their number allows."""
-    divisions = np.ceil(np.sqrt(2 * scene.area[facets]) / (scene.size / 80) - 1e-6).astype(int)
-    divisions = np.maximum(divisions, 1)
-    rays = int(np.clip(_RAY_BUDGET / max((divisions**2).sum(), 1), 4, 48))
-    contact = min(1.2e-3 * scene.size, 2.5e-3)
-    shares: Array = exposure(
-        *scene.forest[:2], new_stack(), scene.triangles, scene.normal, scene.body, facets,
-        divisions, escape_directions(rays), scene.clearance, contact,
-    )  # fmt: skip
-    return shares.reshape(-1, 5)
-
-
-def exposed_alone(scene: "Scene", facets: Array) -> Array:
-    """Whether each side (facets, 2) would see space if its part were all there is."""
-    model, result = scene.model, np.ones((len(facets), 2), bool)
-    for part in np.unique(model.part_of[facets]):
-        whole, own = np.nonzero(model.part_of == part)[0], model.part_of[facets] == part
-        if len(whole) > 3:
-            shares = exposed_shares(
-                type(scene)(model.subset(whole)), np.searchsorted(whole, facets[own])
-            )
-            result[own] = shares[:, 0].reshape(-1, 2) > 0
-    return result
-
-
-def sides_beyond(
-    scene: "Scene", sides: Array, near: Array, far: Array, points: Array | None = None
-) -> tuple[Array, Array]:
-    """The far side of the facet that each side faces between `near` and `far` (or −1)."""
-    facets, normals = sides >> 1, side_normals(scene, sides)
-    points = scene.centroid[facets] if points is None else points
-    met, distance = facets_behind(
-        *scene.forest[:2], new_stack(), points, normals, scene.body[facets], near, far, 0 * near
-    )
-    return np.where(met < 0, -1, 2 * met + (inner(scene.normal[met], normals) < 0)), distance
 
 
 def _slab_limits(scene: "Scene", facets: Array) -> Array:

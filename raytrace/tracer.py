@@ -20,8 +20,8 @@ from forces.thermal.panel import panel_laws
 from forces.thermal.patches import recoil
 from raytrace.engines import Engine, make_engine
 from raytrace.lattice import View, views
+from raytrace.probes import side_normals
 from raytrace.scene import GRAZING, Scene
-from raytrace.surfaces import side_normals
 
 if TYPE_CHECKING:
     from raytrace.exchange.gains import PosedGains

@@ -10,7 +10,6 @@ from forces.constants import Array
 from forces.tally import Tally
 from raytrace.cpu import beams, raster
 from raytrace.cpu.rays import new_stack
-from raytrace.cpu.shells import outward_senses
 from raytrace.lattice import View
 from raytrace.scene import Scene
 
@@ -55,7 +54,7 @@ class CpuEngine:
         self._forest = scene.forest
         if scene.traced:
             facets = np.nan_to_num(self._forest.leaves[:, 9]).astype(int)
-            self._forest.leaves[:, raster.OUTWARD] = outward_senses(scene)[facets]
+            self._forest.leaves[:, raster.OUTWARD] = scene.outward[facets]
         self._local = threading.local()
 
     def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:

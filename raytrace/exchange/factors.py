@@ -13,8 +13,8 @@ from forces.optics import INFRARED, SOLAR
 from raytrace.cpu.rays import new_stack
 from raytrace.exchange.paths import Sources, Walls, follow
 from raytrace.exchange.walls import about_center_of_mass, plain_walls, sources_of
+from raytrace.probes import exposed_alone
 from raytrace.scene import Scene
-from raytrace.surfaces import exposed_alone
 from raytrace.sweep import checked_threads
 
 SPACE = "space"

@@ -21,8 +21,8 @@ from meshes.spacecraft import Spacecraft
 from raytrace.cpu.rays import new_stack
 from raytrace.exchange.paths import Walls, follow
 from raytrace.exchange.walls import about_center_of_mass, free_recoil, plain_walls, sources_of
+from raytrace.probes import exposed_shares, side_normals
 from raytrace.scene import Scene
-from raytrace.surfaces import exposed_shares, side_normals
 from raytrace.sweep import Progress
 
 _ZONES_ACROSS = 24

@@ -1,7 +1,9 @@
-"""Finds closed shells. Light never meets their inner sides, so the rasteriser skips those.
+"""Finds closed shells. Light never meets their inner sides, so no work is spent on those.
 
 This only saves time: an open, unevenly wound or twisted shell is drawn from both sides.
 """
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from forces.compiled import helper, kernel
 from forces.constants import Array
 from forces.directions import inner
 from meshes.spacecraft import point_keys
-from raytrace.scene import Scene
-from raytrace.surfaces import sides_beyond
+from raytrace.probes import sides_beyond
+
+if TYPE_CHECKING:
+    from raytrace.scene import Scene
 
 
 @helper
@@ -38,7 +42,7 @@ def _shells(edges: Array, facets: Array, senses: Array, count: int) -> tuple[Arr
     return shell, is_open
 
 
-def outward_senses(scene: Scene) -> Array:
+def outward_senses(scene: "Scene") -> Array:
     """Per traced facet: 1 or −1 if its winding normal points out of or into a closed shell, or 0."""
     count = scene.traced
     start = point_keys(scene.triangles[:count], scene.size) + scene.body[:count, None].astype("u8")
