@@ -85,6 +85,11 @@ def _owners(lines: list[str], rows: Array) -> tuple[list[tuple[str, ...]], Array
 
 def parse_obj(text: str) -> list[Piece]:
     """One piece for each combination of material, group and object."""
+    # Counted first, because splitting so many lines would take gigabytes.
+    if (
+        count := max(text.count("\nf "), text.count("\nv ") // 3, text.count("\n") // 10)
+    ) > limits.TRIANGLES:
+        raise too_many_triangles(count)
     lines = [line.strip() for line in text.replace("\\\n", " ").replace("\t", " ").split("\n")]
     keys = np.array(lines, dtype="U2")
     vertex_rows, face_rows, name_rows = (

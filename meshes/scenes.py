@@ -96,6 +96,13 @@ def _check_3mf(data: bytes) -> None:
 
 def _checked(data: bytes, kind: str) -> bytes:
     """Refuse what trimesh would read in part, or would run out of memory on."""
+    stated_faces = re.search(rb"element face (\d{1,20})|^OFF\s+\d+\s+(\d{1,20})", data[:4000])
+    if (
+        kind in ("ply", "off")
+        and stated_faces
+        and (count := int(stated_faces[1] or stated_faces[2])) > limits.TRIANGLES
+    ):
+        raise too_many_triangles(count)
     if kind == "glb":
         if len(data) < int.from_bytes(data[8:12], "little"):
             raise InputError(f"is shorter than its header says; {_CURE}")
@@ -166,7 +173,7 @@ def parse_scene(data: bytes, kind: str, path: Path) -> tuple[list[Piece], float 
     try:
         scene = _load(data, kind, path)
         pieces = list(_pieces(scene))
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # trimesh lets any error of its parsers through
         detail = str(error).partition("\n")[0][:100] or type(error).__name__

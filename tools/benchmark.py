@@ -166,6 +166,17 @@ def scale() -> None:
             _row(f"{scene.traced:,}", kind, pixel, seconds, round(1e3 * each, 1), round(memory))
 
 
+def directions() -> None:
+    """Whole builds of GPS IIR at 2 cm pixels, saved, with the usual directions and eleven times as many."""
+    _row("step (°)", "seconds", "peak MB", "file MB")
+    with tempfile.TemporaryDirectory() as folder:
+        for step in (2, 0.6):
+            path = Path(folder) / "grid.nc"
+            build = f"sunforce.build_grid('gps-iir', step={step}, pixel=0.02)"
+            code = f"import sunforce; {build}.save({str(path)!r})"
+            _row(step, *map(round, _in_a_process(code)), round(path.stat().st_size / 1e6))
+
+
 def startup() -> None:
     """The whole `force` command on a small model, with warm caches."""
     command = [sys.executable, "-m", "sunforce", "force", "gps-iir", "--sun", "1", "0", "1"]
@@ -244,7 +255,8 @@ def network() -> None:
 
 
 SECTIONS = {
-    f.__name__: f for f in (engines, gpu, threads, scale, startup, flight, exchange, network)
+    f.__name__: f
+    for f in (engines, gpu, threads, scale, directions, startup, flight, exchange, network)
 }
 
 if __name__ == "__main__":

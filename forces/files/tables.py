@@ -17,6 +17,8 @@ from forces.files.text import PathLike, read_text
 
 ANGLES = {"deg": 1.0, "°": 1.0, "rad": 180 / math.pi}  # to degrees
 _UNIT = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
+_BARE_UNIT = re.compile(r"(?i)[(\[]?(|-|%|°|deg|rad|[kcmuµn]?m(/s)?\^?[2²]?|s|min|h|w|n|n m)[)\]]?")
+_COMMENT = re.compile(r"#(?!##+$|N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -110,7 +112,7 @@ def _numbers_in(cells: list[str]) -> int:
 
 def _is_data(cells: list[str]) -> bool:
     count = _numbers_in(cells)
-    return count >= 2 and 2 * count >= sum(map(bool, cells)) and not cells[0].startswith("#")
+    return count >= 2 and 2 * count >= sum(map(bool, cells)) and not _COMMENT.match(cells[0])
 
 
 def parse_table(text: str, source: PathLike) -> Table:
@@ -122,7 +124,7 @@ def parse_table(text: str, source: PathLike) -> Table:
             (s for s in ";\t|, " if any(_is_data(row) for _, row in _split(lines[:200], s))), None
         )
         if separator is None:
-            raise InputError(f"{source}: holds no rows of numbers; is it the right file?")
+            raise InputError(f"{source}: has no row of two or more numbers; is a column missing?")
         rows = _split(lines, separator)
     except csv.Error as error:
         raise InputError(f"{source}: is not a table ({error}); save it as CSV") from None
@@ -133,17 +135,26 @@ def parse_table(text: str, source: PathLike) -> Table:
     if not named:
         raise InputError(f"{source}: line {rows[start][0]}: add a header that names each column")
     header_line, headings = named[-1]
+    if len(named) > 1 and all(
+        map(_BARE_UNIT.fullmatch, headings)
+    ):  # a row of units under the names
+        units = [cell.strip("()[]-") for cell in headings] + [""] * len(named[-2][1])
+        headings = [
+            f"{n} ({unit})" if unit else n for n, unit in zip(named[-2][1], units, strict=False)
+        ]
     while not headings[-1]:
         headings.pop()
     body = []
     for line, cells in rows:
-        if line <= header_line or cells[0].startswith("#") or cells[: len(headings)] == headings:
+        if line <= header_line or _COMMENT.match(cells[0]) or cells[: len(headings)] == headings:
             continue
         if len(cells) < len(headings) or any(cells[len(headings) :]):
             raise InputError(
                 f"{source}: line {line} has {len(cells)} cells under {len(headings)} headings; "
                 "is the file cut off, or does a decimal comma split a number?"
             )
+        if _key(cells[0]).rstrip(":") in ("total", "sum"):
+            raise InputError(f"{source}: line {line} is a sum, not a row of the table; remove it")
         body.append((line, cells))
     with_comma = [c for _, cells in body for c in cells if "," in c and _as_number(c) is not None]
     return Table(source, headings, body, all(_THOUSANDS.fullmatch(cell) for cell in with_comma))

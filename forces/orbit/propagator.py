@@ -7,6 +7,7 @@ the last solution become step edges, and steps in which the forces are rough are
 
 import numpy as np
 
+from forces import limits
 from forces.constants import DAY, Array
 from forces.directions import length
 from forces.errors import InputError
@@ -133,6 +134,11 @@ def fly(
             state, gravity.gm, start, stop, share, longest_step or _LONGEST_STEP,
             _STEPS_PER_STRETCH, 0.99 * world.body.polar_radius,
         )  # fmt: skip
+        if not stretches and (end - start) / np.diff(edges).mean() > limits.ORBIT_STEPS:
+            raise InputError(
+                f"needs more than the limit of {limits.ORBIT_STEPS:,} steps; shorten `duration`, or "
+                "raise any `max_step`"
+            )
         stretch = _relax(dynamics, state, edges, guess)
         if stretch is None:
             reach, guess = (edges[-1] - start) / 3, None

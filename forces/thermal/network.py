@@ -109,8 +109,11 @@ def assemble_network(file: NetworkFile, source: str, folder: Path) -> Network:
             values[k] = link.conductance or 0.0, link.radiative or 0.0
             if pairs[k, 0] == pairs[k, 1]:
                 raise InputError("joins a node to itself; name two")
-            if min(values[k]) < 0 or (link.conductance, link.radiative) == (None, None):
-                raise InputError("give a `conductance` (W/K) or `radiative` (m²) of zero or more")
+            if not 0 <= min(values[k]) <= max(values[k]) <= 1e12 or (
+                link.conductance,
+                link.radiative,
+            ) == (None, None):
+                raise InputError("give a `conductance` (W/K) or `radiative` (m²) from 0 to 1e12")
     linked = np.isin(np.arange(len(index)), pairs) | [bool(entry.parts) for entry in entries]
     return Network(
         source, tuple(index), file.duration, file.step,

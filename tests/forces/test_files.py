@@ -79,3 +79,16 @@ def test_damage_gives_a_message_or_a_result(name, tmp_path, edits):
         at = int(share * len(content))
         content = content[:at] + new + content[at + count :]
     assert attempt(name, content, tmp_path) in (True, False)  # anything but an InputError is raised
+
+
+def test_a_row_of_units_counts():
+    table = parse_table("time,x,y\ns,km,[km]\n0,7000,1\n", "table")
+    assert table.numbers(table.require("y"), {"km": 1e3}) == [1000]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"), [("#DIV/0!,2,3", "'#DIV/0!' is not"), ("Total,2,3", "is a sum")]
+)
+def test_a_spreadsheets_errors_and_sums_are_not_skipped(row, words):
+    with pytest.raises(InputError, match=f"line 3.*{words}"):
+        parse_table(f"a,b,c\n# a comment\n{row}\n1,2,3\n", "table").numbers(0)

@@ -224,7 +224,7 @@ def test_step_assembly_keeps_names_and_units(model, tmp_path, unit, metres):
     assert craft.triangles[craft.material_of == 1][..., 2] == pytest.approx(2000 * metres)
 
 
-def test_bombs_are_refused(tmp_path, monkeypatch):
+def test_bombs_are_refused(tmp_path):
     doubling = [{"children": [k + 1, k + 1]} for k in range(40)] + [{"mesh": 0}]
     mesh = {
         "meshes": [{"primitives": [{"attributes": {"POSITION": 0}}]}],
@@ -238,9 +238,11 @@ def test_bombs_are_refused(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "a.3mf", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("3D/3dmodel.model", bytes(2**28 + 1))
     (tmp_path / "m.toml").write_bytes(gzip.compress(b" " * 2**25))
+    (tmp_path / "a.ply").write_bytes(b"ply\nformat ascii 1.0\nelement face 99000000\nend_header\n")
     (tmp_path / "deep.toml").write_text("mass = " + "[" * 5000)
     for name, words in (
         ("a.3mf", "limit of 256 MiB"),
+        ("a.ply", "triangles exceed"),
         ("m.toml", "limit of 16 MiB"),
         ("deep.toml", "nested"),
     ):
