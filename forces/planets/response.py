@@ -12,7 +12,7 @@ import numpy as np
 from forces.compiled import kernel
 from forces.constants import Array
 from forces.joints import Joint, pose
-from forces.lookup import add_interpolated, cell, node_weights
+from forces.lookup import add_interpolated, cell
 from forces.poses import PoseBlend
 from forces.vectors import accumulate, read, turned, turned_back
 
@@ -41,6 +41,16 @@ def _sum_bodies(tables: Array, rotations: Array, sources: Array, flux: Array) ->
     return result
 
 
+@kernel
+def _add_poses(result: Array, tables: Array, blend: Array, sources: Array, flux: Array) -> None:
+    for n in range(len(sources)):
+        for m in range(sources.shape[1]):
+            at = cell(read(sources[n, m], 0), tables.shape[2] - 1)
+            for band in range(2):
+                for k in range(len(tables) if flux[n, m, band] != 0 else 0):
+                    add_interpolated(result[n, band], tables[k, band], at, blend[n, k] * flux[n, m, band])
+
+
 @dataclass(frozen=True, eq=False)
 class PlanetResponse:
     joints: tuple[Joint, ...]
@@ -60,13 +70,6 @@ class PlanetResponse:
         sources, flux = np.ascontiguousarray(sources), np.ascontiguousarray(flux)
         rotations = pose(self.joints, suns)[1].reshape(len(suns), -1, 9)
         result: Array = _sum_bodies(self.alone, rotations, sources, flux)
-        poses, _, rows, _, columns = self.together.shape
-        if poses:
-            blend, nodes = self._blend.weights(suns), node_weights(sources, flux, rows - 1)
-            for band in range(2):
-                table = np.moveaxis(self.together[:, band], 0, 2).reshape(-1, poses * columns)
-                by_pose = nodes[band].reshape(len(suns), -1) @ table
-                result[:, band] += np.einsum(
-                    "np,npc->nc", blend, by_pose.reshape(-1, poses, columns)
-                )
+        if len(self.together):
+            _add_poses(result, self.together, self._blend.weights(suns), sources, flux)
         return result

@@ -1,0 +1,83 @@
+"""Runs the commands of the README and the tutorial, and the examples."""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.support import EXAMPLES, write_obj
+
+ROOT = EXAMPLES.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", (ROOT / page).read_text("utf-8"))
+
+
+def commands(text):
+    lines = text.replace("\\\n", " ").splitlines()
+    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sunforce ")]
+
+
+def run_all(cli, found):
+    outcomes = [cli(*arguments, "--json") for arguments in found]
+    assert outcomes and [outcome.code for outcome in outcomes] == [0] * len(outcomes), outcomes
+    return {arguments[0]: json.loads(outcome.out) for arguments, outcome in zip(found, outcomes, strict=True)}
+
+
+def test_readme_makes_and_exports_a_grid(cli, tmp_path):
+    write_obj(tmp_path / "craft.obj", [[[0, 0, 0], [900, 0, 0], [0, 700, 0]], [[0, 0, 0], [0, 700, 0], [0, 0, 800]]])
+    found = [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] != "validate"]
+    results = run_all(cli, found)
+    assert results["check"]["size"] == pytest.approx([0.9, 0.7, 0.8]) and Path(results["export"]["files"][0]).exists()
+    exec("".join(blocks("README.md", "python")))
+
+
+def test_readme_validates(cli, data):
+    for name in ("igs15904.sp3", "igs_satellite_metadata.snx"):
+        shutil.copy(data / "orbits" / name, name)
+    found = [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] == "validate"]
+    assert run_all(cli, found)["validate"]["rms"]["along"] < 1.25
+
+
+def test_tutorial(cli):
+    for text in blocks("docs/tutorial.md", "toml"):
+        Path(text.split()[1]).write_text(text)
+    results = run_all(cli, commands("".join(blocks("docs/tutorial.md", "sh"))))
+    assert results["check"]["warnings"] == [] and results["build"]["total_error"] < 0.003
+    assert results["validate"]["rms"]["along"] > 1 and results["compare"]["relative"] < 1e-6
+    assert max(cli("validate", "sat.nc", "orbit.sp3", "--json").json["rms"].values()) < 1e-3
+
+
+@pytest.mark.parametrize("name", ["gps", "messenger", "rosetta", "bepicolombo"])
+def test_example_scenarios_run_as_their_heads_say(cli, name):
+    head = (EXAMPLES / f"{name}.toml").read_text("utf-8").replace("#   sunforce", "sunforce")
+    run_all(cli, [[str(ROOT / w) if w.startswith("examples/") else w for w in c] for c in commands(head)])
+
+
+def test_the_sensor_finds_its_angles():
+    example = runpy.run_path(EXAMPLES / "sun_earth_sensor.py")
+    truth = [0.9, 0.8, 0.4]
+    assert example["recover"](example["readings"](truth)) == pytest.approx(truth, abs=0.01)
+
+
+def test_the_stavroudis_baffle_rejects_about_nine_tenths(tmp_path, capsys):
+    runpy.run_path(EXAMPLES / "stavroudis_baffle.py")["main"](tmp_path)
+    printed = capsys.readouterr().out
+    assert float(re.search(r"rejection ([\d.]+)%", printed)[1]) == pytest.approx(90, abs=3)
+    assert "cut-off 24.4°" in printed and (tmp_path / "temperatures.png").exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
