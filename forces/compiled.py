@@ -1,4 +1,4 @@
-"""The two ways in which this project compiles with numba."""
+"""The ways in which this project compiles with numba."""
 
 from collections.abc import Callable
 from typing import Any

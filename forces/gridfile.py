@@ -23,7 +23,6 @@ from forces.table import Choice, Drawing, ForceTable, Provenance
 from forces.thermal import patches as patch
 
 FORMAT_VERSION = 1
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _CURE = "build it again, or restore a copy"
 _WRENCHES = (
     ("srp", response.SRP, " m2 W-1", "of sunlight per unit flux"),

@@ -61,7 +61,8 @@ class Metadata:
                 raise ValueError
             start = _time(words[1], -np.inf)
             self._spans[section].append((words[0], start, _time(words[2], np.inf), words[3]))
-            self.newest = max(self.newest, start)
+            if section == "PRN":  # real files hold masses dated years ahead
+                self.newest = max(self.newest, start)
 
     def identify(self, prn: str, time: float) -> Identity | None:
         def current(section: str) -> list[tuple[str, str]]:

@@ -48,7 +48,9 @@ def _add_poses(result: Array, tables: Array, blend: Array, sources: Array, flux:
             at = cell(read(sources[n, m], 0), tables.shape[2] - 1)
             for band in range(2):
                 for k in range(len(tables) if flux[n, m, band] != 0 else 0):
-                    add_interpolated(result[n, band], tables[k, band], at, blend[n, k] * flux[n, m, band])
+                    add_interpolated(
+                        result[n, band], tables[k, band], at, blend[n, k] * flux[n, m, band]
+                    )
 
 
 @dataclass(frozen=True, eq=False)

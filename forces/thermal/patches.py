@@ -5,11 +5,9 @@ flux. A patch is a row: its panel, the sunlight absorbed on its front and back p
 area, and the force and torque (N, N·m) per W/m² emitted by its front and by its back.
 """
 
-from typing import Any
-
 import numpy as np
 
-from forces.compiled import helper, inlined, kernel
+from forces.compiled import helper, kernel
 from forces.constants import Array
 from forces.thermal.panel import BACK, FRONT, balance, heating
 
@@ -18,21 +16,16 @@ _PER_PANEL = 12
 _BUCKETS = 96
 
 
-@inlined
-def emitted(law: Any, patch: Any, flux: float, extra: Any) -> tuple[float, float]:
-    """Front and back emission (W/m²); `extra` is planet light, as the loads of `steady_state`."""
-    front = heating(law, FRONT, flux * patch[FRONT_LIGHT] + extra[0], extra[2])
-    back = heating(law, BACK, flux * patch[BACK_LIGHT] + extra[1], extra[3])
-    _, _, out_front, out_back = balance(law, front, back)
-    return out_front, out_back
-
-
 @helper
 def add_recoil(total: Array, laws: Array, patches: Array, flux: float, weight: float) -> None:
     """Add `weight` times the patches' force and torque at `flux` to `total` (6,)."""
     for patch in patches:
         if patch[AREA] > 0:
-            front, back = emitted(laws[int(patch[PANEL])], patch, flux, (0.0, 0.0, 0.0, 0.0))
+            law = laws[int(patch[PANEL])]
+            front_heat = heating(law, FRONT, flux * patch[FRONT_LIGHT], 0.0)
+            _, _, front, back = balance(
+                law, front_heat, heating(law, BACK, flux * patch[BACK_LIGHT], 0.0)
+            )
             for k in range(6):
                 total[k] += weight * (front * patch[FRONT_PUSH + k] + back * patch[BACK_PUSH + k])
 

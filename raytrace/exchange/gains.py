@@ -45,8 +45,8 @@ class PosedGains:
 
     def at(self, sun: Array) -> tuple[Gains, Array]:
         weights = self._blend.weights(sun[None])[0]
-        gains = np.einsum("p,pzc->zc", weights.astype("f4"), self.gains).astype(float)
-        light, heat = gains[:, :12].copy(), gains[:, 12:].copy()
+        gains = (weights.astype("f4") @ self.gains.reshape(len(weights), -1)).reshape(-1, 18)
+        light, heat = gains[:, :12].astype(float), gains[:, 12:].astype(float)
         return Gains(self.zone, light, heat), np.einsum("p,pbc->bc", weights, self.glow)
 
 

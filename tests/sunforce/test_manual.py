@@ -27,14 +27,23 @@ def commands(text):
 def run_all(cli, found):
     outcomes = [cli(*arguments, "--json") for arguments in found]
     assert outcomes and [outcome.code for outcome in outcomes] == [0] * len(outcomes), outcomes
-    return {arguments[0]: json.loads(outcome.out) for arguments, outcome in zip(found, outcomes, strict=True)}
+    return {
+        arguments[0]: json.loads(outcome.out)
+        for arguments, outcome in zip(found, outcomes, strict=True)
+    }
 
 
 def test_readme_makes_and_exports_a_grid(cli, tmp_path):
-    write_obj(tmp_path / "craft.obj", [[[0, 0, 0], [900, 0, 0], [0, 700, 0]], [[0, 0, 0], [0, 700, 0], [0, 0, 800]]])
+    write_obj(
+        tmp_path / "craft.obj",
+        [[[0, 0, 0], [900, 0, 0], [0, 700, 0]], [[0, 0, 0], [0, 700, 0], [0, 0, 800]]],
+    )
     found = [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] != "validate"]
     results = run_all(cli, found)
-    assert results["check"]["size"] == pytest.approx([0.9, 0.7, 0.8]) and Path(results["export"]["files"][0]).exists()
+    assert (
+        results["check"]["size"] == pytest.approx([0.9, 0.7, 0.8])
+        and Path(results["export"]["files"][0]).exists()
+    )
     exec("".join(blocks("README.md", "python")))
 
 
@@ -57,7 +66,10 @@ def test_tutorial(cli):
 @pytest.mark.parametrize("name", ["gps", "messenger", "rosetta", "bepicolombo"])
 def test_example_scenarios_run_as_their_heads_say(cli, name):
     head = (EXAMPLES / f"{name}.toml").read_text("utf-8").replace("#   sunforce", "sunforce")
-    run_all(cli, [[str(ROOT / w) if w.startswith("examples/") else w for w in c] for c in commands(head)])
+    run_all(
+        cli,
+        [[str(ROOT / w) if w.startswith("examples/") else w for w in c] for c in commands(head)],
+    )
 
 
 def test_the_sensor_finds_its_angles():

@@ -206,6 +206,15 @@ def test_metadata(data, simulated):
     )
 
 
+def test_stale_metadata_get_a_warning(data, gps):
+    orbits, metadata = (
+        next((data / "orbits").glob("NGA0*")),
+        data / "orbits" / "igs_satellite_metadata.snx",
+    )
+    with pytest.warns(UserWarning, match="metadata end in 2021"):
+        validate(gps, orbits, satellites=["G05"], metadata=metadata)
+
+
 def test_egm2008(data):
     field = read_icgem(data / "tables" / "EGM2008_120.gfc", 0.0)
     assert (field.degree, field.tide_system, field.radius) == (120, "tide_free", 6378136.3)
