@@ -224,6 +224,7 @@ def test_step_assembly_keeps_names_and_units(model, tmp_path, unit, metres):
     assert craft.triangles[craft.material_of == 1][..., 2] == pytest.approx(2000 * metres)
 
 
+@pytest.mark.filterwarnings("ignore:.*no material is given")
 def test_bombs_are_refused(tmp_path):
     doubling = [{"children": [k + 1, k + 1]} for k in range(40)] + [{"mesh": 0}]
     mesh = {

@@ -7,6 +7,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.support import EXAMPLES, write_obj
@@ -60,7 +61,9 @@ def test_tutorial(cli):
     results = run_all(cli, commands("".join(blocks("docs/tutorial.md", "sh"))))
     assert results["check"]["warnings"] == [] and results["build"]["total_error"] < 0.003
     assert results["validate"]["rms"]["along"] > 1 and results["compare"]["relative"] < 1e-6
-    assert max(cli("validate", "sat.nc", "orbit.sp3", "--json").json["rms"].values()) < 1e-3
+    assert (
+        max(cli("validate", "sat.nc", "orbit.sp3", "--json").json["rms"].values()) < 5e-3
+    )  # SP3 rounds to 1 mm
 
 
 @pytest.mark.parametrize("name", ["gps", "messenger", "rosetta", "bepicolombo"])
@@ -74,7 +77,7 @@ def test_example_scenarios_run_as_their_heads_say(cli, name):
 
 def test_the_sensor_finds_its_angles():
     example = runpy.run_path(EXAMPLES / "sun_earth_sensor.py")
-    truth = [0.9, 0.8, 0.4]
+    truth = np.array([0.9, 0.8, 0.4])
     assert example["recover"](example["readings"](truth)) == pytest.approx(truth, abs=0.01)
 
 
