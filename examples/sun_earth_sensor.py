@@ -39,7 +39,7 @@ def earth_view_factor(angle):
 
 
 TILTS = np.linspace(0, np.pi, 91)
-VIEW_FACTORS = [earth_view_factor(angle) for angle in TILTS]
+VIEW_FACTORS = np.array([earth_view_factor(angle) for angle in TILTS])
 
 
 def light(sun_angle, earth_angle, share, figures):
@@ -93,15 +93,18 @@ def readings(state, figures=NOMINAL):
 
 def recover(measured, start=REFERENCE):
     """The state that best gives these readings, within the range where both bodies are in view."""
-    sizes, bounds = np.array([0.5, 0.5, 0.002 * measured[2]]), ([0, 0, 0], [np.pi / 2, 2.7, 1])
-    return least_squares(
-        lambda x: (readings(x) - measured) / sizes,
-        start,
-        bounds=bounds,
-        x_scale="jac",
-        diff_step=1e-4,
-        xtol=1e-7,
-    ).x
+    sizes = np.array([0.5, 0.5, 0.002 * measured[2]])
+
+    # The search runs over the view factor: near the nadir the angle itself changes nothing.
+    def state(x):
+        return np.array([x[0], np.interp(-x[1], -VIEW_FACTORS, TILTS), x[2]])
+
+    first = [start[0], np.interp(start[1], TILTS, VIEW_FACTORS), start[2]]
+    bounds = [0, 1e-3, 0], [np.pi / 2, VIEW_FACTORS[0], 1]
+    found = least_squares(
+        lambda x: (readings(state(x)) - measured) / sizes, first, bounds=bounds, diff_step=1e-4
+    )
+    return state(found.x)
 
 
 def spread(cases):

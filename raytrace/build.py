@@ -45,6 +45,7 @@ class Settings:
     geometry: bool = True
     checkpoint: Path | None = None
     progress: Progress | None = None
+    planet_poses: int | None = None
 
 
 @contextmanager
@@ -54,6 +55,8 @@ def _sweeping(
     """A sweep, and the pixel that the settings call for."""
     scene, gains = Scene(model), None
     checked_reflections(settings.reflections)
+    if settings.planet_poses is not None and not 8 <= settings.planet_poses <= 1000:
+        raise InputError(f"planet poses is {settings.planet_poses}; give 8 to 1000")
     pixel = checked_pixel(scene, settings.pixel, directions)
     if (
         settings.tolerance is not None
@@ -84,7 +87,9 @@ def _finished(
     planet = None
     if settings.planet_light:
         step = table.step if isinstance(table, Grid) else None
-        planet = trace_planet_response(sweep, pixel, settings.reflections, step)
+        planet = trace_planet_response(
+            sweep, pixel, settings.reflections, step, settings.planet_poses
+        )
     provenance = msgspec.structs.replace(
         table.provenance,
         source=Path(model.source).name,

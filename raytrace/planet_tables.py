@@ -20,20 +20,20 @@ _PIXELS_ACROSS = 70
 _POSE_SPACING = 0.35
 
 
-def _fineness(scene: Scene, step: float | None) -> tuple[int, int, Array]:
+def _fineness(scene: Scene, step: float | None, poses: int | None) -> tuple[int, int, Array]:
     """Steps from pole to pole for the bodies alone and together, and the Suns that pose them.
 
     Planet light is a few per cent of sunlight and comes from a wide disc, so coarse tables serve.
-    The poses of two or more axes are many, and get their due only beside a grid of 1° or finer.
+    The poses of two or more axes are many, and get their due only if the user asks.
     """
     if len(scene.corners) < 2:
         return 24, 1, np.zeros((0, 3))
     joints = scene.model.craft.joints
+    if poses is not None:
+        return 36, 24, sample_suns(joints, 0.02, poses)
     suns = sample_suns(joints, _POSE_SPACING, 48)
     if len(suns) <= 24 and (step or 0) <= 10:
         return 36, 24, suns
-    if step is not None and step <= 1:
-        return 36, 18, sample_suns(joints, 0.1, 200)
     return 24, 12, suns
 
 
@@ -47,7 +47,7 @@ def planet_columns(outcome: Outcome, panels: int) -> Array:
 
 
 def trace_planet_response(
-    sweep: Sweep, pixel: float, reflections: int, step: float | None
+    sweep: Sweep, pixel: float, reflections: int, step: float | None, poses: int | None
 ) -> PlanetResponse:
     scene = sweep.scene
     joints, panels = scene.model.craft.joints, len(scene.surfaces.panels)
@@ -55,7 +55,7 @@ def trace_planet_response(
     grey = np.allclose(scene.shares(SOLAR), scene.shares(INFRARED), atol=1e-9)
     bands = (SOLAR,) if grey else (SOLAR, INFRARED)
     present = [int(body) for body in np.nonzero(np.bincount(scene.body))[0]]
-    *steps, suns = _fineness(scene, step)
+    *steps, suns = _fineness(scene, step, poses)
     (fine, fine_index), (coarse, coarse_index) = map(distinct_nodes, steps)
     jobs = [Job(fine, pixel, reflections, band, fine, body) for body in present for band in bands]
     for sun in suns:

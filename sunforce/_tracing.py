@@ -60,6 +60,7 @@ def build_grid(
     scheduler: Any = None,
     exchange: bool = False,
     planet_light: bool = True,
+    planet_poses: int | None = None,
     geometry: bool = True,
     checkpoint: PathLike | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -68,12 +69,13 @@ def build_grid(
 
     `tolerance`, a share of the RMS force, chooses whichever of the two is not given. `scheduler` is
     a Dask address or client. `planet_light` adds the tables for albedo, infrared and drag, and
-    `geometry` the mesh for reports. Finished work is kept in the file `checkpoint`, which a later
+    `geometry` the mesh for reports. `planet_poses` makes those tables finer, in so many poses of
+    the joints. Finished work is kept in the file `checkpoint`, which a later
     call resumes from; delete it once the grid is saved. `progress` gets (stage, done, total).
     """
     settings = build.Settings(
         step, pixel, tolerance, reflections, engine, threads, scheduler, exchange, planet_light,
-        geometry, Path(checkpoint) if checkpoint else None, progress,
+        geometry, Path(checkpoint) if checkpoint else None, progress, planet_poses,
     )  # fmt: skip
     return build.build_grid(as_model(model), settings)
 

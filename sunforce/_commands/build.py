@@ -24,6 +24,9 @@ from sunforce._commands.printing import print_json, progress_display
 @click.option("--fourier", is_flag=True, help="Trace the XZ circle only, for a Fourier series.")
 @click.option("--order", type=int, help="Order of the series [default: 89]; implies --fourier.")
 @click.option("--planet-light/--no-planet-light", default=True, help="Tables for albedo and drag.")
+@click.option(
+    "--planet-poses", type=int, metavar="N", help="Finer such tables, for two-axis joints."
+)
 @click.option("--geometry/--no-geometry", default=True, help="Keep the mesh, for `report`.")
 @options.picture("Draw the result.")
 @options.as_json

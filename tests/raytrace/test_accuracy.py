@@ -88,6 +88,24 @@ def test_planet_tables_match_direct_traces(lopsided, lopsided_file, height, band
         assert miss(found[:3] + found[3:6], traced) < 0.02
 
 
+def test_more_poses_serve_a_two_axis_wing(model):
+    joints = '[joints.a]\naxis = [0, 0, 1]\nnormal = [1, 0, 0]\n[joints.b]\naxis = [0, 1, 0]\nnormal = [1, 0, 0]\nparent = "a"\n'
+    wing = part("plate", size=[2, 2], rotation=[0, 90, 0], position=[0, 1.8, 0], joint="b")
+    craft = model(GREY + joints + wing + part("box", size=[1, 1, 1]))
+    tables, tracer = (
+        build_grid(craft, step=45, planet_poses=40)._planet,
+        Tracer(Scene(craft), "cpu"),
+    )
+    assert len(tables.pose_suns) == 40
+    for up, sun in zip(random_directions(8, 1), random_directions(8, 2), strict=True):
+        sources, flux = planet_beams(BODIES["earth"], up[None] * 7e6, sun[None] * AU, 1361, 4, None)
+        rows = tracer.responses(sources[0], 0.01, 3, INFRARED, np.tile(sun, (len(sources[0]), 1)))[
+            0
+        ]
+        found = tables.respond(sun[None], sources, flux)[0, INFRARED, :3]
+        assert miss(found, flux[0, :, INFRARED] @ rows[:, SRP : SRP + 3]) < 0.02
+
+
 def test_sensitivities_of_a_plate(model):
     craft = model(
         "[materials.grey]\nabsorptivity = 0.6\nspecularity = 0.25\n" + part("plate", size=[1, 1])
