@@ -43,11 +43,13 @@ def _bare_mesh(
     parts = [{"mesh": path.name, "material": "surface", **part}]
     try:
         file = checked({"mass": mass, "parts": parts, "materials": {"surface": surface}}, ModelFile)
-        return assemble(file, path)
+        model = assemble(file, path)
     except InputError as error:
         message = str(error).removeprefix(f"parts[0] '{path.stem}': ").removeprefix(f"{path}: ")
         with located(path):
             raise InputError(message) from None
+    cures = "list it under `materials`", "start a model file with `sunforce init`"
+    return replace(model, warnings=tuple(note.replace(*cures) for note in model.warnings))
 
 
 def load_model(
