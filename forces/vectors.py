@@ -62,6 +62,14 @@ def mirrored(a: Vector, normal: Vector) -> Vector:
 
 
 @inlined
+def triangle_point(corners: Any, a: float, b: float) -> Vector:
+    """The point with the barycentric weights a and b on the second and third of `corners`."""
+    first = read(corners[0], 0)
+    along = plus(first, minus(read(corners[1], 0), first), a)
+    return plus(along, minus(read(corners[2], 0), first), b)
+
+
+@inlined
 def turned(matrix: Any, at: int, a: Vector) -> Vector:
     """The row-major rotation at `matrix[at]` applied to `a`."""
     return dot(read(matrix, at), a), dot(read(matrix, at + 3), a), dot(read(matrix, at + 6), a)

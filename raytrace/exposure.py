@@ -4,7 +4,7 @@ import numpy as np
 
 from forces.compiled import helper, inlined, kernel
 from forces.constants import Array
-from forces.vectors import Vector, accumulate, minus, plus, read, scaled, tangents
+from forces.vectors import Vector, accumulate, plus, read, scaled, tangents, triangle_point
 from raytrace.cpu.rays import Geometry, geometry, nearest_in_body
 
 _FAR = 1e15
@@ -16,13 +16,6 @@ def escape_directions(count: int) -> Array:
     cosine = 1 - (np.arange(count) + 0.5) / count
     turn, sine = _GOLDEN_ANGLE * np.arange(count), np.sqrt(1 - cosine**2)
     return np.column_stack([sine * np.cos(turn), sine * np.sin(turn), cosine])
-
-
-@inlined
-def _point(corners: Array, a: float, b: float) -> Vector:
-    first = read(corners[0], 0)
-    along = plus(first, minus(read(corners[1], 0), first), a)
-    return plus(along, minus(read(corners[2], 0), first), b)
 
 
 @inlined
@@ -71,7 +64,9 @@ def exposure(
         for i in range(count):
             for j in range(2 * (count - i) - 1):
                 third = (1 + j % 2) / 3
-                point = _point(triangles[facet], (i + third) / count, (j // 2 + third) / count)
+                point = triangle_point(
+                    triangles[facet], (i + third) / count, (j // 2 + third) / count
+                )
                 for side in range(2):
                     outward = scaled(normal, 1.0 - 2 * side)
                     if shells[facet] == 2 * side - 1:  # the inside of a closed shell

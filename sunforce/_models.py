@@ -95,11 +95,15 @@ def load_model(
     return replace(model, craft=msgspec.structs.replace(model.craft, mass=mass))
 
 
+def loaded_model(model: Spacecraft | PathLike) -> Spacecraft:
+    return model if isinstance(model, Spacecraft) else load_model(model)
+
+
 def as_model(model: Spacecraft | PathLike) -> Spacecraft:
     """A spacecraft that is about to be traced, with what is doubtful about it said aloud."""
     from raytrace.inspection import size_warnings
 
-    loaded = model if isinstance(model, Spacecraft) else load_model(model)
+    loaded = loaded_model(model)
     for note in (*loaded.warnings, *size_warnings(loaded)):
         warn(f"{loaded.source}: {note}")
     return loaded
@@ -111,7 +115,7 @@ def check_model(model: Spacecraft | PathLike, *, pixel: float | None = None) -> 
     from raytrace.lattice import default_pixel
     from raytrace.scene import Scene
 
-    model = model if isinstance(model, Spacecraft) else load_model(model)
+    model = loaded_model(model)
     scene = Scene(model)
     pixel = default_pixel(scene) if pixel is None else require_positive("the pixel", pixel)
     joints = [None, *(joint.name for joint in model.craft.joints)]

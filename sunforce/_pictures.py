@@ -22,7 +22,7 @@ from raytrace.scene import Scene
 from raytrace.tracer import Tracer, checked_reflections
 from sunforce._figures import figure_file
 from sunforce._grids import as_table
-from sunforce._models import load_model
+from sunforce._models import loaded_model
 
 _IMAGE_PIXELS = 700
 
@@ -62,7 +62,7 @@ def _frame(axes: Any, image: Image, title: str) -> None:
 
 def draw_model(model: Spacecraft | PathLike, path: PathLike) -> None:
     """Draw the spacecraft by material from four sides, with its joints at zero."""
-    model = model if isinstance(model, Spacecraft) else load_model(model)
+    model = loaded_model(model)
     scene, colours = Scene(model), material_colours(len(model.materials))
     cameras = {
         "+X +Y +Z": (1, 0.5, 0.7),
@@ -92,7 +92,7 @@ def draw_light(
     reflections: int = 3,
 ) -> None:
     """Draw the lit areas and each pixel's temperature, from the Sun and from one side."""
-    model = model if isinstance(model, Spacecraft) else load_model(model)
+    model = loaded_model(model)
     toward, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
     # Small facets show where on a large face the mirrored light falls.
     scene = Scene(refined(model, float(np.ptp(model.bounds, axis=0).max()) / 100))

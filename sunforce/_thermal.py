@@ -108,8 +108,9 @@ def trace_baffle(
     from raytrace.exchange import baffle
     from raytrace.exchange.factors import checked_rays
     from raytrace.scene import Scene
+    from sunforce._models import loaded_model
 
-    model = model if isinstance(model, sunforce.Spacecraft) else sunforce.load_model(model)
+    model = loaded_model(model)
     with located(model.source):
         count = checked_rays(rays, 20, seed)
         result = baffle.trace_baffle(Scene(model), entrance, detector, angle, count, seed)

@@ -11,8 +11,8 @@ from forces.orbit.world import World
 _SECONDS = 1e-5
 
 
-def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array, Array]:
-    """Time, column and whether it rises, for each zero of `function`: times (n,) → (n, k).
+def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, Array]:
+    """Time and column of each zero of `function`: times (n,) → (n, k).
 
     `times` must be close enough for each column to be nearly a parabola over three of them.
     """
@@ -23,7 +23,7 @@ def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, 
         return np.asarray(function(origin + offset)[np.arange(len(offset)), column.astype(int)])
 
     row, column = np.nonzero((values[:-1] < 0) != (values[1:] < 0))
-    low, high, rising = at[row], at[row + 1], values[row, column] < 0
+    low, high = at[row], at[row + 1]
 
     # A grazing passage may fall between two samples: look into each low enough minimum.
     left, middle, right = values[:-2], values[1:-1], values[2:]
@@ -46,18 +46,17 @@ def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, 
             np.concatenate([high, bottom, at[row + 2]]),
         )
         column = np.concatenate([column, which, which])
-        rising = np.concatenate([rising, np.repeat([False, True], len(row))])
     if not len(low):
-        return low, column, rising
+        return low, column
     found = elementwise.find_root(one, (low, high), args=(column,), tolerances={"xatol": _SECONDS})
     roots = np.where(np.isfinite(found.x), found.x, (low + high) / 2)
     order = np.argsort(roots, kind="stable")
-    return origin + roots[order], column[order], rising[order]
+    return origin + roots[order], column[order]
 
 
 def shadow_crossings(
     world: World, state: Callable[[Array], Array], edges: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array]:
     """`crossings` of `World.shadow_edges` along an orbit whose curvature `edges` resolve."""
     samples = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
     return crossings(lambda time: world.shadow_edges(time, state(time)[:, :3]), samples)

@@ -44,7 +44,7 @@ def _passages(
 ) -> list[Eclipse]:
     if not world.occulters:
         return []
-    times, column, _ = shadow_crossings(world, trajectory.state, samples)
+    times, column = shadow_crossings(world, trajectory.state, samples)
     first, last = samples[0], samples[-1]
     inside = world.shadow_edges(samples[:1], trajectory.state(samples[:1])[:, :3])[0] < 0
     spans = [_spans(times[column == k], inside[k], first, last) for k in range(len(inside))]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -61,7 +62,7 @@ class PreciseOrbits:
             raise InputError(f"{self._source}: holds {listed} and more; choose with {key}")
         return self.satellites[0 if name is None else self._column(name)]
 
-    @property
+    @cached_property
     def _interval(self) -> float:
         return float(np.median(np.diff(self._time))) if len(self._time) > 1 else np.inf
 

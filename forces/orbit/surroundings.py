@@ -20,9 +20,8 @@ from forces.orbit.kepler import ECLIPTIC, Elements
 from forces.orbit.scenariofile import BodyEntry, ElementsEntry, Environment
 from forces.orbit.track import Vehicle
 from forces.orbit.world import World
-from forces.planets.bodies import BODIES, Body
+from forces.planets.bodies import AIRLESS, BODIES, Body
 from forces.planets.faces import chosen_ground
-from forces.planets.ground import GroundLaw
 
 _ANGLES = ("inclination", "ascending_node", "periapsis_argument", "true_anomaly")
 
@@ -66,7 +65,7 @@ def _body(name: str, entry: BodyEntry) -> Body:
     elif entry.gm is None or entry.radius is None or entry.orbit is None:
         raise InputError("a new body needs `gm`, `radius` and an `orbit` round the Sun")
     else:
-        body = Body(name, ground=GroundLaw("subsolar", 0.12), **given)
+        body = Body(name, ground=AIRLESS, **given)
     if body.polar_radius > body.radius:
         raise InputError("`polar_radius` exceeds `radius`; swap them")
     return body

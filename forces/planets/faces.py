@@ -9,7 +9,7 @@ from forces.constants import SOLAR_CONSTANT, SUN_RADIUS, Array
 from forces.directions import as_vectors, inner, length, normalised, unit_vectors
 from forces.errors import InputError, match_name, require_positive
 from forces.files.text import PathLike, find_file
-from forces.planets.bodies import BODIES, Body
+from forces.planets.bodies import AIRLESS, BODIES, Body
 from forces.planets.ground import GROUND_LAWS, Ground, GroundLaw
 from forces.planets.light import planet_beams, solar_flux
 from forces.planets.shadow import ShadowModel, discs, sunlit_share
@@ -47,7 +47,7 @@ def chosen_ground(
         return body.ground
     if albedo is not None and not 0 <= albedo <= 1:
         raise InputError(f"the albedo is {albedo:g}; give a share from 0 to 1")
-    usual = body.ground if isinstance(body.ground, GroundLaw) else GroundLaw("subsolar", 0.12)
+    usual = body.ground if isinstance(body.ground, GroundLaw) else AIRLESS
     # The zonal law has an albedo of its own, so a given one stands for an even planet.
     default = "uniform" if usual.law == "zonal" and albedo is not None else usual.law
     law = match_name(law or default, GROUND_LAWS, "the ground law")

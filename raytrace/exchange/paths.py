@@ -18,6 +18,7 @@ from forces.vectors import (
     read,
     scaled,
     tangents,
+    triangle_point,
     turned,
 )
 from raytrace.cpu.rays import Geometry, geometry, nearest
@@ -75,10 +76,7 @@ def _leaving(normal: Vector, sine_squared: float, turn: float) -> Vector:
 def _plane(walls: Walls, poses: Array, side: int, a: float, b: float) -> tuple[Vector, Vector]:
     """The side's posed normal, and its point at the barycentric a and b."""
     facet = side >> 1
-    own, corners = poses[walls.body[facet]], walls.triangles[facet]
-    first = read(corners[0], 0)
-    point = plus(first, minus(read(corners[1], 0), first), a)
-    point = plus(point, minus(read(corners[2], 0), first), b)
+    own, point = poses[walls.body[facet]], triangle_point(walls.triangles[facet], a, b)
     normal = scaled(turned(own, 0, read(walls.normal[facet], 0)), -1.0 if side & 1 else 1.0)
     return normal, plus(turned(own, 0, point), read(own, 9), 1.0)
 
