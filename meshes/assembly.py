@@ -1,24 +1,28 @@
 """From a model file, a bundled name or a bare mesh to a spacecraft."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
 
-from forces import limits
-from forces.constants import Array
-from forces.craft import ATTITUDE_LAWS, Craft, Transmitter
-from forces.directions import length, unit_vectors
-from forces.errors import InputError, match_name
-from forces.files.schema import located, read_toml
-from forces.files.text import PathLike, find_file
-from forces.joints import Joint
-from forces.materials import Material
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.directions import length, unit_vectors
+from forces.base.errors import InputError, match_name
+from forces.base.files.schema import as_toml, checked, located, read_toml
+from forces.base.files.text import PathLike, find_file
+from forces.orbit.attitude import ATTITUDE_LAWS
+from forces.spacecraft.joints import Joint
+from forces.spacecraft.properties import SpacecraftProperties, Transmitter
+from forces.surface.materials import Material
 from meshes.joints import joint_tree, triple
+from meshes.materials import MaterialTable
 from meshes.modelfile import ModelFile, PartEntry
-from meshes.palette import Palette
 from meshes.parts import orientation, part_triangles
-from meshes.pieces import too_many_triangles
+from meshes.readers.memory import memory_pieces
+from meshes.readers.pieces import Piece, too_many_triangles
 from meshes.spacecraft import Part, Spacecraft, area_vectors, bounds, point_keys
 
 _BUNDLED = Path(__file__).with_name("bundled")
@@ -70,14 +74,14 @@ def _distinct(
     return np.delete(real, order[:-1][repeated])
 
 
-def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> Craft:
+def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> SpacecraftProperties:
     transmitters = tuple(
         Transmitter(t.power, triple(unit_vectors(t.direction, f"transmitters[{i}].direction")))
         for i, t in enumerate(file.transmitters)
     )
     attitude = file.attitude and match_name(file.attitude, ATTITUDE_LAWS, "attitude")
     sun_axis = triple(unit_vectors(file.sun_axis, "sun_axis"))
-    return Craft(
+    return SpacecraftProperties(
         file.name or name,
         file.mass,
         file.center_of_mass,
@@ -89,9 +93,17 @@ def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> Craft:
     )
 
 
-def assemble(file: ModelFile, path: Path, text: str | None = None) -> Spacecraft:
-    """The spacecraft that `file` describes; its paths are relative to the folder of `path`."""
-    palette, joints = Palette(file.materials, path.parent), joint_tree(file.joints)
+def assemble(
+    file: ModelFile,
+    path: Path,
+    text: str | None = None,
+    held: Mapping[int, list[Piece]] | None = None,
+) -> Spacecraft:
+    """The spacecraft that `file` describes; its paths are relative to the folder of `path`.
+
+    `held` gives the meshes that are in memory, by the number of their part.
+    """
+    material_table, joints = MaterialTable(file.materials, path.parent), joint_tree(file.joints)
     parts: list[Part] = []
     notes: list[str] = []
     solid: list[tuple[Array, Array, Array]] = []
@@ -102,7 +114,9 @@ def assemble(file: ModelFile, path: Path, text: str | None = None) -> Spacecraft
         own: list[str] = []
         with located(f"parts[{index}] '{name}'"):
             parts.append(_part(entry, name, joints))
-            triangles, material = part_triangles(entry, name, palette, path.parent, own)
+            triangles, material = part_triangles(
+                entry, name, material_table, path.parent, own, (held or {}).get(index)
+            )
         notes += [f"part '{name}': {note}" for note in own]
         block = triangles, material, np.full(len(material), index)
         (solid if entry.cells is None else cells).append(block)
@@ -115,13 +129,15 @@ def assemble(file: ModelFile, path: Path, text: str | None = None) -> Spacecraft
         raise InputError(f"the spacecraft is {size:g} m across; check `units` and `scale`")
     traced = sum(len(block[0]) for block in solid)
     model = Spacecraft(
-        _craft(file, path.stem, joints), tuple(palette.materials), tuple(parts), triangles,
+        _craft(file, path.stem, joints), tuple(material_table.materials), tuple(parts), triangles,
         material, part, traced, str(path), text or msgspec.json.encode(file, enc_hook=float).decode(),
     )  # fmt: skip
     keep = np.arange(traced, len(triangles))
     if traced:
         body = model.body_of[:traced]
-        distinct = _distinct(triangles[:traced], body, material[:traced], palette.materials, notes)
+        distinct = _distinct(
+            triangles[:traced], body, material[:traced], material_table.materials, notes
+        )
         keep = np.concatenate([distinct, keep])
     if not len(keep):
         raise InputError("every triangle has zero area; repair the mesh")
@@ -132,3 +148,19 @@ def read_model(path: Path) -> Spacecraft:
     file, text = read_toml(path, ModelFile)
     with located(path):
         return assemble(file, path, text)
+
+
+def model_from_keys(keys: Mapping[str, Any]) -> Spacecraft:
+    """The spacecraft of a dictionary with a model file's keys, whose meshes may be in memory."""
+    path, keys, held = Path("model"), dict(keys), {}
+    with located(path):
+        if isinstance(keys.get("parts"), list | tuple):
+            keys["parts"] = list(keys["parts"])
+            for index, part in enumerate(keys["parts"]):
+                if isinstance(part, Mapping) and not isinstance(
+                    part.get("mesh"), str | Path | None
+                ):
+                    with located(f"parts[{index}].mesh"):
+                        held[index] = memory_pieces(part["mesh"])
+                    keys["parts"][index] = {**part, "mesh": "mesh"}
+        return assemble(checked(as_toml(keys), ModelFile), path, held=held)

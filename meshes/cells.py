@@ -5,16 +5,16 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from forces.constants import Array
-from forces.directions import from_angles, normalised, unit_vectors
-from forces.errors import InputError
-from forces.files.schema import checked, located
-from forces.files.tables import ANGLES, Table, read_table
+from forces.base.constants import Array
+from forces.base.directions import from_angles, normalised, unit_vectors
+from forces.base.errors import InputError
+from forces.base.files.schema import checked, located
+from forces.base.files.tables import ANGLES, Table, read_table
 from meshes import shapes
+from meshes.materials import MaterialTable, overridden
 from meshes.modelfile import UNITS, CellEntry, MaterialEntry
-from meshes.palette import Palette, overridden
 
-_SHARES = {
+_FRACTIONS = {
     "absorptivity": ("absorptivity", "absorbed", "alpha"),
     "specular": ("specular",),
     "diffuse": ("diffuse",),
@@ -38,7 +38,7 @@ def read_cells(path: Path) -> list[CellEntry]:
     if table.find("center_x", "x") is not None:
         places = [table.numbers(table.require(f"center_{a}", a), UNITS) for a in "xyz"]
         columns["center"] = np.column_stack(places).tolist()
-    for key, names in _SHARES.items():
+    for key, names in _FRACTIONS.items():
         if (column := table.find(*names)) is not None:
             columns[key] = table.numbers(column, {"%": 0.01, "-": 1.0}).tolist()
     if (column := table.find("material")) is not None:
@@ -58,14 +58,20 @@ def cell_triangles(cell: CellEntry) -> Array:
     return np.asarray(shapes.plate(cell.area**0.5, cell.area**0.5) @ axes + cell.center)
 
 
-def cell_material(cell: CellEntry, default: str | None, palette: Palette, name: str) -> int:
+def cell_material(
+    cell: CellEntry, default: str | None, material_table: MaterialTable, name: str
+) -> int:
     """The named material, or a new one called `name` where the cell gives its own shares."""
     named = cell.material or default
-    shares = {key: getattr(cell, key) for key in _SHARES if getattr(cell, key) is not None}
-    if not shares:
+    coefficients = {key: getattr(cell, key) for key in _FRACTIONS if getattr(cell, key) is not None}
+    if not coefficients:
         if named is None:
             raise InputError("give the cell a `material`, or its `specular` and `diffuse` shares")
-        return palette.find(named)
-    base = palette.entries[palette.find(named)] if named else MaterialEntry()
-    entry = overridden(base, msgspec.convert(shares, MaterialEntry))
-    return palette.entries.index(entry) if entry in palette.entries else palette.add(name, entry)
+        return material_table.find(named)
+    base = material_table.entries[material_table.find(named)] if named else MaterialEntry()
+    entry = overridden(base, msgspec.convert(coefficients, MaterialEntry))
+    return (
+        material_table.entries.index(entry)
+        if entry in material_table.entries
+        else material_table.add(name, entry)
+    )

@@ -5,12 +5,12 @@ from dataclasses import replace
 import msgspec
 import numpy as np
 
-from forces.constants import Array
-from forces.craft import Craft
-from forces.directions import length
-from forces.errors import InputError
-from forces.materials import Material
-from forces.table import Drawing
+from forces.base.constants import Array
+from forces.base.directions import length
+from forces.base.errors import InputError
+from forces.grid.contents import Drawing
+from forces.spacecraft.properties import SpacecraftProperties
+from forces.surface.materials import Material
 from meshes.spacecraft import Part, Spacecraft, area_vectors
 
 _MOST_DRAWN = 100_000
@@ -61,7 +61,7 @@ def to_drawing(model: Spacecraft) -> Drawing | None:
     return Drawing(model.triangles, model.material_of, model.part_of, description.decode())
 
 
-def from_drawing(drawing: Drawing, craft: Craft) -> Spacecraft:
+def from_drawing(drawing: Drawing, craft: SpacecraftProperties) -> Spacecraft:
     try:
         told = msgspec.json.decode(drawing.description, type=_Description)
         backs = [m.back for m in told.materials if m.back is not None]

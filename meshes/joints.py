@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from forces import limits
-from forces.constants import Array
-from forces.directions import length, unit_vectors
-from forces.errors import InputError, match_name
-from forces.files.schema import Triple, located
-from forces.joints import Joint
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.directions import length, unit_vectors
+from forces.base.errors import InputError, match_name
+from forces.base.files.schema import Triple, located
+from forces.spacecraft.joints import Joint
 from meshes.modelfile import JointEntry
 
 

@@ -1,31 +1,15 @@
 """The keys of a model file, as docs/model-file.md describes them. Angles here are degrees."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from forces.files.schema import NonNegative, Positive, Share, Triple
+from forces.base.files.schema import NonNegative, Positive, Share, Triple, extended
+from forces.thermal.laws import THERMAL_LAWS
+from forces.thermal.laws.law import Kelvin
 
 UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 ORIGIN = (0.0, 0.0, 0.0)
-Kelvin = Annotated[float, Meta(ge=0, le=1e4)]
-
-
-class LayerEntry(Struct):
-    thickness: Positive
-    conductivity: Positive
-    density: NonNegative = 0.0
-    specific_heat: NonNegative = 0.0
-    name: str = ""
-
-
-class HoneycombEntry(Struct):
-    thickness: Positive
-    fill: Annotated[float, Meta(gt=0, le=1)]
-    conductivity: Positive
-    conductivity_slope: float = 0.0
-    packing: Annotated[float, Meta(gt=0, le=1)] = 1.0
-    emissivity: Share = 0.0
 
 
 class MaterialEntry(Struct):
@@ -39,17 +23,12 @@ class MaterialEntry(Struct):
     emissivity: float | Triple | None = None
     emissivity_range: tuple[Kelvin, Kelvin] | None = None
     infrared_specularity: Share | None = None
-    thermal: Literal["none", "mli", "panel", "fixed"] | None = None
+    thermal: str | None = None
     back: str | None = None
-    effective_emissivity: Share | None = None
-    interior_temperature: Kelvin | None = None
-    leak: NonNegative | None = None
-    temperature: Kelvin | None = None
-    resistance: NonNegative | None = None
-    heat_capacity: Positive | None = None
-    layers: Annotated[list[LayerEntry], Meta(min_length=1, max_length=100)] | None = None
-    honeycomb: HoneycombEntry | None = None
-    power_draw: NonNegative | None = None
+
+
+if not TYPE_CHECKING:  # each thermal law brings its own keys
+    MaterialEntry = extended(MaterialEntry, THERMAL_LAWS.values(), thermal=Literal[*THERMAL_LAWS])
 
 
 class JointEntry(Struct):

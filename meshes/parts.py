@@ -6,18 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from forces import limits
-from forces.constants import Array
-from forces.directions import rotation_about
-from forces.errors import InputError, suggestion
-from forces.files.schema import located
-from forces.files.text import find_file
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.directions import rotation_about
+from forces.base.errors import InputError, suggestion
+from forces.base.files.schema import located
+from forces.base.files.text import find_file
 from meshes import shapes
 from meshes.cells import cell_material, cell_triangles, read_cells
+from meshes.materials import MaterialTable
 from meshes.modelfile import UNITS, PartEntry
-from meshes.palette import Palette
-from meshes.pieces import Piece, too_many_triangles
-from meshes.readers import read_mesh
+from meshes.readers.dispatch import read_mesh
+from meshes.readers.pieces import Piece, too_many_triangles
 
 _SHAPES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
     "box": (shapes.box, ("size",)),
@@ -68,7 +68,7 @@ def _assigned(piece: Piece, keys: list[str]) -> str | None:
 
 
 def _assign(
-    entry: PartEntry, pieces: list[Piece], palette: Palette, notes: list[str]
+    entry: PartEntry, pieces: list[Piece], material_table: MaterialTable, notes: list[str]
 ) -> list[tuple[Array, int]]:
     keys = list(entry.materials)
     for key in keys:
@@ -89,25 +89,37 @@ def _assign(
             "list it under `materials` if that is not meant"
         )
     names = [entry.material if key is None else entry.materials[key] for key in chosen]
-    return [(p.triangles, palette.find(n or "")) for p, n in zip(pieces, names, strict=True)]
+    return [(p.triangles, material_table.find(n or "")) for p, n in zip(pieces, names, strict=True)]
 
 
-def _cells(entry: PartEntry, name: str, palette: Palette, folder: Path) -> list[tuple[Array, int]]:
+def _cells(
+    entry: PartEntry, name: str, material_table: MaterialTable, folder: Path
+) -> list[tuple[Array, int]]:
     cells = entry.cells or []
     if isinstance(cells, str):
         cells = read_cells(find_file(cells, folder))
     blocks = []
     for index, cell in enumerate(cells):
         with located(f"cell {index + 1}"):
-            material = cell_material(cell, entry.material, palette, f"{name} cell {index + 1}")
+            material = cell_material(
+                cell, entry.material, material_table, f"{name} cell {index + 1}"
+            )
             blocks.append((cell_triangles(cell), material))
     return blocks
 
 
 def part_triangles(
-    entry: PartEntry, name: str, palette: Palette, folder: Path, notes: list[str]
+    entry: PartEntry,
+    name: str,
+    material_table: MaterialTable,
+    folder: Path,
+    notes: list[str],
+    held: list[Piece] | None = None,
 ) -> tuple[Array, Array]:
-    """Triangles (n, 3, 3) in metres and body axes, and their materials. Warnings join `notes`."""
+    """Triangles (n, 3, 3) in metres and body axes, and their materials. Warnings join `notes`.
+
+    `held` is the mesh, if that is in memory.
+    """
     if sum(source is not None for source in (entry.mesh, entry.shape, entry.cells)) != 1:
         raise InputError("give exactly one of `mesh`, `shape` and `cells`")
     stray = [key for key in (*_DIMENSIONS, "segments") if getattr(entry, key) is not None]
@@ -115,15 +127,15 @@ def part_triangles(
         raise InputError(f"`{stray[0]}` belongs to a `shape`; use `scale` to resize this part")
     unit = UNITS[entry.units or "m"]
     if entry.shape is not None:
-        blocks = _assign(entry, [Piece(_shape(entry, entry.shape))], palette, notes)
+        blocks = _assign(entry, [Piece(_shape(entry, entry.shape))], material_table, notes)
     elif entry.mesh is not None:
-        pieces, stated = read_mesh(find_file(entry.mesh, folder))
+        pieces, stated = (held, None) if held else read_mesh(find_file(entry.mesh, folder))
         if stated is not None and entry.units is not None and stated != unit:
             notes.append("the mesh file states its own units, so `units` is ignored; remove it")
         unit = stated or unit
-        blocks = _assign(entry, pieces, palette, notes)
+        blocks = _assign(entry, pieces, material_table, notes)
     else:
-        blocks = _cells(entry, name, palette, folder)
+        blocks = _cells(entry, name, material_table, folder)
     if not any(len(block) for block, _ in blocks):
         raise InputError("has no surface; check its dimensions")
     points = np.concatenate([block for block, _ in blocks]).reshape(-1, 3)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from forces.constants import Array
-from forces.directions import length
+from forces.base.constants import Array
+from forces.base.directions import length
 from meshes.spacecraft import area_vectors
 
 # With these counts the facets change the force by less than 0.1 %.

@@ -7,9 +7,9 @@ from functools import cached_property
 import msgspec
 import numpy as np
 
-from forces.constants import Array
-from forces.craft import Craft
-from forces.materials import Material
+from forces.base.constants import Array
+from forces.spacecraft.properties import SpacecraftProperties
+from forces.surface.materials import Material
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Part:
 class Spacecraft:
     """A loaded model. Lengths are in metres, in body axes, with every joint at zero."""
 
-    craft: Craft = field(repr=False)
+    craft: SpacecraftProperties = field(repr=False)
     materials: tuple[Material, ...] = field(repr=False)
     parts: tuple[Part, ...] = field(repr=False)
     triangles: Array = field(repr=False)  # (n, 3, 3); those of flat cells come last

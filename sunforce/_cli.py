@@ -9,8 +9,8 @@ from typing import Any
 
 import click
 
-from forces.errors import InputError, SunforceWarning
-from forces.version import VERSION
+from forces.base.errors import InputError, SunforceWarning
+from forces.base.version import VERSION
 
 _COMMANDS = (
     "init", "check", "force", "build", "report", "export", "import", "compare", "sensitivity",

@@ -8,9 +8,9 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from forces.errors import InputError
-from forces.files.atomic import require_writable, write_file
-from forces.files.text import PathLike
+from forces.base.errors import InputError
+from forces.base.files.atomic import require_writable, write_file
+from forces.base.files.text import PathLike
 
 _FORMATS = ("png", "svg", "pdf")
 

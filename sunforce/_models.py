@@ -1,19 +1,22 @@
 """Loading and checking spacecraft."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
 
-from forces.errors import InputError, require_positive, warn
-from forces.files.schema import checked, located
-from forces.files.text import PathLike
-from meshes.assembly import assemble, find_model, read_model
+from forces.base.errors import InputError, require_positive, warn
+from forces.base.files.schema import checked, located
+from forces.base.files.text import PathLike
+from meshes.assembly import assemble, find_model, model_from_keys, read_model
 from meshes.modelfile import ModelFile
-from meshes.readers import mesh_kind
+from meshes.readers.dispatch import mesh_kind
 from meshes.spacecraft import Spacecraft
+
+ModelLike: TypeAlias = Spacecraft | PathLike | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ def _bare_mesh(
 
 
 def load_model(
-    path: PathLike,
+    path: PathLike | Mapping[str, Any],
     *,
     mass: float | None = None,
     units: str | None = None,
@@ -71,7 +74,7 @@ def load_model(
     `mass` (kg) overrides a model's own. A bare mesh needs it, and takes the other arguments as the
     model file's keys of the same names; `material` names a library surface.
     """
-    file = find_model(path)
+    file = Path("model") if isinstance(path, Mapping) else find_model(path)
     part: dict[str, Any] = {"units": units, "scale": scale}
     surface: dict[str, Any] = {
         "material": material, "absorptivity": absorptivity, "specularity": specularity,
@@ -87,21 +90,21 @@ def load_model(
         raise InputError(f"{file}: is a grid; give a model file, a mesh or a bundled name here")
     if stray := [*part, *surface]:
         raise InputError(
-            f"{path}: --{stray[0]} is for a bare mesh; set it in the model file instead"
+            f"{file}: --{stray[0]} is for a bare mesh; set it in the model file instead"
         )
-    model = read_model(file)
+    model = model_from_keys(path) if isinstance(path, Mapping) else read_model(file)
     if mass is None:
         return model
     return replace(model, craft=msgspec.structs.replace(model.craft, mass=mass))
 
 
-def loaded_model(model: Spacecraft | PathLike) -> Spacecraft:
+def loaded_model(model: ModelLike) -> Spacecraft:
     return model if isinstance(model, Spacecraft) else load_model(model)
 
 
-def as_model(model: Spacecraft | PathLike) -> Spacecraft:
+def as_model(model: ModelLike) -> Spacecraft:
     """A spacecraft that is about to be traced, with what is doubtful about it said aloud."""
-    from raytrace.inspection import size_warnings
+    from raytrace.geometry.inspection import size_warnings
 
     loaded = loaded_model(model)
     for note in (*loaded.warnings, *size_warnings(loaded)):
@@ -109,11 +112,11 @@ def as_model(model: Spacecraft | PathLike) -> Spacecraft:
     return loaded
 
 
-def check_model(model: Spacecraft | PathLike, *, pixel: float | None = None) -> ModelCheck:
+def check_model(model: ModelLike, *, pixel: float | None = None) -> ModelCheck:
     """A summary of the model, and warnings about what would spoil a result."""
-    from raytrace.inspection import all_warnings
-    from raytrace.lattice import default_pixel
-    from raytrace.scene import Scene
+    from raytrace.geometry.inspection import all_warnings
+    from raytrace.geometry.lattice import default_pixel
+    from raytrace.geometry.scene import Scene
 
     model = loaded_model(model)
     scene = Scene(model)

@@ -1,50 +1,58 @@
 """Flying a spacecraft: scenarios, eclipses, heat loads and validation."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forces.boxwing import fit_box_wing
-from forces.constants import LIGHT_SPEED, SOLAR_CONSTANT
-from forces.directions import inner
-from forces.errors import InputError, match_name, require_positive
-from forces.files.schema import as_toml, checked
-from forces.files.text import PathLike, find_file
-from forces.orbit import flight, loads, passages, recovery, validation
-from forces.orbit.attitude import attitude_law
+from forces.base.constants import LIGHT_SPEED, SOLAR_CONSTANT
+from forces.base.directions import inner
+from forces.base.errors import InputError, match_name, require_positive
+from forces.base.files.schema import as_toml, checked
+from forces.base.files.text import PathLike, find_file
+from forces.base.progress import Progress, silent
+from forces.estimation import recovery, validation
+from forces.formats.sinex import read_metadata
+from forces.formats.sp3 import PreciseOrbits, is_sp3_file, read_sp3
+from forces.grid.boxwing import fit_box_wing
+from forces.grid.table import ForceTable
+from forces.orbit.accelerations.empirical import expand_terms
+from forces.orbit.attitude import ATTITUDE_LAWS, attitude_law, keeps_sun_in_xz
+from forces.orbit.custom import AttitudeFunction, CustomAttitude, ForceFunction, custom_forces
 from forces.orbit.dynamics import checked_switches
-from forces.orbit.empirical import expand_terms
-from forces.orbit.scenario import Scenario
-from forces.orbit.scenariofile import Environment
-from forces.orbit.sinex import read_metadata
-from forces.orbit.sp3 import PreciseOrbits, is_sp3_file, read_sp3
-from forces.orbit.surroundings import Surroundings
-from forces.orbit.track import Vehicle
+from forces.orbit.track import Attitude, Vehicle
 from forces.orbit.vehicles import Cannonball, require_attitude, table_vehicle
-from forces.table import ForceTable
+from forces.scenario import flight, loads, passages
+from forces.scenario.environment import Environment
+from forces.scenario.scenario import Scenario
+from forces.scenario.scenariofile import EnvironmentEntry
 from sunforce._grids import as_table, is_grid_file
 
-_Progress = Callable[[str, int, int], None]
+ScenarioLike: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 _FLIGHT_STEP = 3.0
 
 
-def _built(
-    model: Any, folder: Path | None, law: str | None, progress: _Progress | None
+def flight_table(
+    model: Any, folder: Path | None, law: str | None, progress: Progress | None
 ) -> ForceTable:
     """A table that is good enough to fly: under yaw steering, the one circle that the Sun is on."""
     import sunforce
     from meshes.assembly import find_model
 
     if not isinstance(model, sunforce.Spacecraft):
-        model = sunforce.load_model(find_model(model, folder))
+        model = sunforce.load_model(
+            model if isinstance(model, Mapping) else find_model(model, folder)
+        )
+    law = (
+        law if law in (None, "given") else match_name(law or "", ATTITUDE_LAWS, "the attitude law")
+    )
     options: dict[str, Any] = {"geometry": False, "progress": progress}
-    if (law or model.craft.attitude) == "yaw-steering":
+    if keeps_sun_in_xz(law or model.craft.attitude):
         return sunforce.build_series(model, order=179, **options)
     return sunforce.build_grid(model, step=_FLIGHT_STEP if model.traced else 2.0, **options)
 
@@ -56,27 +64,73 @@ def _listed(values: Any) -> list[Any]:
 
 
 def load_scenario(
-    path: PathLike, *, grid: ForceTable | PathLike | None = None, progress: _Progress | None = None
+    path: PathLike | Mapping[str, Any],
+    *,
+    grid: ForceTable | PathLike | None = None,
+    progress: Progress | None = None,
 ) -> Scenario:
-    """A scenario file. `grid` is flown in place of the spacecraft that the file names.
+    """Load a scenario: a spacecraft, its orbit or trajectory, and its environment.
 
-    `progress` gets (stage, done, total) while a model that the file names is traced.
+    Args:
+        path: A scenario file, or a dictionary with the same keys (SI units and degrees). In a
+            dictionary, file names are relative to the working folder; the spacecraft's `grid`
+            may be a grid itself, and its `model` a `Spacecraft` or a model's dictionary.
+        grid: A grid or series to use in place of the spacecraft that the scenario names.
+        progress: Called with (stage, done, total) while a model is traced.
+
+    Returns:
+        The scenario. A model that it names is traced once, when a force is first needed.
     """
     table = None if grid is None else as_table(grid)
-    return Scenario(find_file(path), partial(_built, progress=progress), table)
+    if not isinstance(path, Mapping):
+        return Scenario(find_file(path), partial(flight_table, progress=progress), table)
+    keys, held = dict(path), {}
+    if isinstance(own := keys.get("spacecraft"), Mapping):
+        held = {
+            k: v
+            for k, v in own.items()
+            if k in ("grid", "model") and not isinstance(v, str | Path | None)
+        }
+        keys["spacecraft"] = {**own, **dict.fromkeys(held, "(in memory)")}
+    if not isinstance(held.get("grid"), ForceTable | None):
+        raise InputError("scenario: spacecraft.grid must be a grid, a series or the name of a file")
+
+    def build(name: str, folder: Path, law: str | None) -> ForceTable:
+        return flight_table(held.get("model", name), folder, law, progress)
+
+    return Scenario(Path("scenario"), build, table or held.get("grid"), as_toml(keys))
 
 
-def as_scenario(scenario: Scenario | PathLike) -> Scenario:
+def as_scenario(scenario: ScenarioLike) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
 
 
-def propagate(scenario: Scenario | PathLike) -> flight.Flight:
-    """Fly the scenario's orbit, or follow its trajectory, and give each force along it."""
-    return flight.propagate(as_scenario(scenario))
+def propagate(
+    scenario: ScenarioLike,
+    *,
+    forces: Iterable[ForceFunction] = (),
+    attitude: AttitudeFunction | None = None,
+) -> flight.Flight:
+    """Propagate the scenario's orbit, or follow its trajectory, and give each force along it.
+
+    Args:
+        scenario: A `Scenario`, its file or its dictionary.
+        forces: Further forces, each a function f(seconds, position, velocity). It gets arrays of
+            shape (n,), (n, 3) and (n, 3), in seconds from the epoch and in ICRF m and m/s, and
+            returns m/s² as (n, 3). Its name is its key in `accelerations`. It is called many
+            times for the same span, so it must keep no state.
+        attitude: A function g(seconds, position, velocity, sun) to use in place of the scenario's
+            attitude. `sun` is the unit vector to the Sun. It returns matrices (n, 3, 3) that
+            turn body vectors into ICRF ones.
+
+    Returns:
+        The states and accelerations at each of the scenario's steps.
+    """
+    return flight.propagate(as_scenario(scenario).customised(forces, attitude))
 
 
 def heat_loads(
-    scenario: Scenario | PathLike,
+    scenario: ScenarioLike,
     *,
     faces: Mapping[str, ArrayLike] | None = None,
     seasons: int | None = None,
@@ -90,20 +144,18 @@ def heat_loads(
     return loads.heat_loads(as_scenario(scenario), faces, seasons, drift)
 
 
-def recover_acceleration(
-    scenario: Scenario | PathLike, *, interval: float = 300.0
-) -> recovery.Recovery:
+def recover_acceleration(scenario: ScenarioLike, *, interval: float = 300.0) -> recovery.Recovery:
     """The acceleration left in velocities ±`interval` seconds apart once gravity is taken out."""
-    return recovery.recover(as_scenario(scenario), interval)
+    return flight.recover_along(as_scenario(scenario), interval)
 
 
-def _surroundings(environment: Mapping[str, Any] | None, time: float, without: Any) -> Surroundings:
-    entry = checked(as_toml(environment or {}), Environment)
+def _environment(environment: Mapping[str, Any] | None, time: float, without: Any) -> Environment:
+    entry = checked(as_toml(environment or {}), EnvironmentEntry)
     entry.without = sorted(checked_switches([*entry.without, *_listed(without)]))
-    surroundings = Surroundings(entry, Path(), time)
-    if surroundings.world.centre != "earth":
+    setting = Environment(entry, Path(), time)
+    if setting.system.centre != "earth":
         raise InputError("SP3 orbits go round the Earth; remove `central_body`")
-    return surroundings
+    return setting
 
 
 def _as_orbits(sp3: PreciseOrbits | PathLike | Iterable[PathLike]) -> PreciseOrbits:
@@ -113,7 +165,7 @@ def _as_orbits(sp3: PreciseOrbits | PathLike | Iterable[PathLike]) -> PreciseOrb
 
 
 def find_eclipses(
-    source: Scenario | PreciseOrbits | PathLike | Iterable[PathLike],
+    source: ScenarioLike | PreciseOrbits | Iterable[PathLike],
     *,
     satellites: Iterable[str] | None = None,
     environment: Mapping[str, Any] | None = None,
@@ -122,24 +174,26 @@ def find_eclipses(
 
     For SP3 files, `environment` takes a scenario's keys, as {"eclipse": {"atmosphere": 20e3}}.
     """
-    if isinstance(source, str | Path) and not is_sp3_file(find_file(source)):
+    if isinstance(source, Mapping) or (
+        isinstance(source, str | Path) and not is_sp3_file(find_file(source))
+    ):
         source = load_scenario(source)
     if isinstance(source, Scenario):
         if satellites or environment:
             raise InputError(f"{source.path}: set the satellite and [eclipse] in the file itself")
         return passages.scenario_eclipses(source)
     orbits = _as_orbits(source)
-    names = [orbits._only(name, "") for name in _listed(satellites)] or orbits.satellites
-    world = _surroundings(environment, orbits._time[0], ()).world
-    return passages.precise_eclipses(orbits, names, world)
+    names = [orbits.single(name, "") for name in _listed(satellites)] or orbits.satellites
+    system = _environment(environment, orbits.times[0], ()).system
+    return passages.precise_eclipses(orbits, names, system)
 
 
 def _stand_in(kind: str, table: ForceTable, vehicle: Vehicle) -> Vehicle:
     """The vehicle with its sunlight from a simpler model that is fitted to the table."""
     craft = msgspec.structs.replace(vehicle.craft, panels=())
     if kind == "box-wing":
-        return replace(vehicle, craft=craft, sunlight=fit_box_wing(table)._sunlight)
-    suns = table._fair_directions(vehicle.craft.attitude == "yaw-steering")
+        return replace(vehicle, craft=craft, sunlight=fit_box_wing(table).sunlight)
+    suns = table.sample_directions(keeps_sun_in_xz(vehicle.craft.attitude))
     area = -float(np.mean(inner(table.force(suns), suns))) * LIGHT_SPEED / SOLAR_CONSTANT
     return replace(vehicle, craft=craft, sunlight=Cannonball(area, 1.0).sunlight)
 
@@ -158,10 +212,11 @@ def validate(
     carry: bool = False,
     without: Iterable[str] = (),
     compare: Iterable[str] = (),
-    attitude: str | None = None,
+    attitude: str | AttitudeFunction | None = None,
+    forces: Iterable[ForceFunction] = (),
     drag_coefficient: float = 2.2,
     environment: Mapping[str, Any] | None = None,
-    progress: _Progress | None = None,
+    progress: Progress | None = None,
 ) -> validation.Validation:
     """Fly a model, grid or series against SP3 orbits, in arcs of `hours` from the first epoch.
 
@@ -177,29 +232,38 @@ def validate(
     plan = validation.Plan(hours, fit_hours, terms, carry, block, known, mass)
     plan.check(orbits)
     kinds = [match_name(kind, ("cannonball", "box-wing"), "the model") for kind in _listed(compare)]
-    names = list(dict.fromkeys(orbits._only(name, "") for name in chosen))
+    names = list(dict.fromkeys(orbits.single(name, "") for name in chosen))
     names = names or (
-        list(orbits.satellites) if block else [orbits._only(None, "--sat or --block")]
+        list(orbits.satellites) if block else [orbits.single(None, "--sat or --block")]
     )
-    surroundings = _surroundings(environment, orbits._time[0], without)
+    setting = _environment(environment, orbits.times[0], without)
+    setting = replace(setting, custom=custom_forces(forces, orbits.times[0]))
     # Refuse what is wrong with these before a model is traced.
-    _ = orbits._inertial(names[0], surroundings.world), surroundings.gravity, surroundings.weather
+    _ = orbits.inertial_positions(names[0], setting.system), setting.gravity, setting.weather
 
     stored = isinstance(spacecraft, str | Path) and is_grid_file(spacecraft)
     if stored or isinstance(spacecraft, ForceTable):
         table = as_table(spacecraft)
     else:
-        table = _built(spacecraft, None, attitude, progress)
-    law = require_attitude(table._craft, attitude, "give --attitude")
+        table = flight_table(
+            spacecraft, None, "given" if callable(attitude) else attitude, progress
+        )
     coefficient = require_positive("the drag coefficient", drag_coefficient, or_zero=True)
-    pointing = attitude_law(law, np.array(table._craft.sun_axis))
+    pointing: Attitude
+    if callable(attitude):
+        pointing = CustomAttitude(attitude, orbits.times[0])
+    else:
+        law = require_attitude(table.craft, attitude, "give --attitude")
+        pointing = attitude_law(law, sun_axis=table.craft.sun_axis)
     vehicle = table_vehicle(table, mass, pointing, coefficient)
 
-    def flown(stage: str, flyer: Vehicle) -> validation.Validation:
-        report = partial(progress or (lambda *_: None), stage)
-        return validation.validate(flyer, orbits, names, surroundings, plan, report)
+    def propagated(stage: str, vehicle: Vehicle) -> validation.Validation:
+        report = partial(progress or silent, stage)
+        return validation.validate(vehicle, orbits, names, setting, plan, report)
 
-    result = flown("arcs", vehicle)
+    result = propagated("arcs", vehicle)
     for kind in kinds:
-        result.comparisons[kind] = replace(flown(kind, _stand_in(kind, table, vehicle)), name=kind)
+        result.comparisons[kind] = replace(
+            propagated(kind, _stand_in(kind, table, vehicle)), name=kind
+        )
     return result

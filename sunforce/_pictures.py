@@ -7,22 +7,21 @@ from matplotlib import colormaps
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from forces.constants import SOLAR_CONSTANT, Array
-from forces.directions import circle, normalised, unit_vectors
-from forces.errors import require_positive
-from forces.files.text import PathLike
-from forces.grid import Grid
-from forces.lookup import node_directions
-from forces.table import ForceTable
+from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.directions import circle, normalised, unit_vectors
+from forces.base.errors import require_positive
+from forces.base.files.text import PathLike
+from forces.grid.grid import Grid
+from forces.grid.lookup import node_directions
+from forces.grid.table import ForceTable
 from meshes.drawing import refined
-from meshes.spacecraft import Spacecraft
-from raytrace.lattice import checked_pixel, views
-from raytrace.render import Image, photograph, surface_state
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer, checked_reflections
+from raytrace.engines.tracer import Tracer, checked_reflections
+from raytrace.geometry.lattice import checked_pixel, views
+from raytrace.geometry.render import Image, photograph, surface_state
+from raytrace.geometry.scene import Scene
 from sunforce._figures import figure_file
 from sunforce._grids import as_table
-from sunforce._models import loaded_model
+from sunforce._models import ModelLike, loaded_model
 
 _IMAGE_PIXELS = 700
 
@@ -60,7 +59,7 @@ def _frame(axes: Any, image: Image, title: str) -> None:
             )
 
 
-def draw_model(model: Spacecraft | PathLike, path: PathLike) -> None:
+def draw_model(model: ModelLike, path: PathLike) -> None:
     """Draw the spacecraft by material from four sides, with its joints at zero."""
     model = loaded_model(model)
     scene, colours = Scene(model), material_colours(len(model.materials))
@@ -83,7 +82,7 @@ def draw_model(model: Spacecraft | PathLike, path: PathLike) -> None:
 
 
 def draw_light(
-    model: Spacecraft | PathLike,
+    model: ModelLike,
     sun: ArrayLike,
     path: PathLike,
     *,

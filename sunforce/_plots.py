@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forces.files.text import PathLike
+from forces.base.files.text import PathLike
 from sunforce._figures import figure_file
 
 if TYPE_CHECKING:
-    from forces.orbit.loads import HeatLoads
-    from forces.orbit.validation import Validation
+    from forces.estimation.validation import Validation
+    from forces.scenario.loads import HeatLoads
     from forces.thermal.network import Temperatures
 
 _MOST_LINES = 10  # as many as there are colours
@@ -42,7 +42,7 @@ def draw_loads(loads: "HeatLoads", path: PathLike) -> None:
             for curve, pick in zip(curves, picks, strict=True)
         ]
         titles = [f"{'least' if 'angle' in t else 'largest'} {t} in an orbit" for t in titles]
-    with figure_file(path, 11, 7, f"Heat loads: {loads._scenario.path.stem}") as figure:
+    with figure_file(path, 11, 7, f"Heat loads: {loads.scenario.path.stem}") as figure:
         for axes, curve, title in zip(figure.subplots(2, 2).flat, curves, titles, strict=True):
             lines = axes.plot(x, curve)
             axes.set(title=title, xlabel=label, ylabel="°" if "angle" in title else "W/m²")

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from plotly.offline import get_plotlyjs
 from plotly.subplots import make_subplots
 
-from forces.constants import SOLAR_CONSTANT, Array
-from forces.directions import circle, length, rms_length, unit_vectors
-from forces.errors import InputError, require_positive
-from forces.files.atomic import require_writable, write_file
-from forces.files.text import PathLike
-from forces.grid import Grid
-from forces.lookup import node_angles, node_directions
-from forces.table import ForceTable
+from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.directions import circle, length, rms_length, unit_vectors
+from forces.base.errors import InputError, require_positive
+from forces.base.files.atomic import require_writable, write_file
+from forces.base.files.text import PathLike
+from forces.grid.grid import Grid
+from forces.grid.lookup import node_angles, node_directions
+from forces.grid.table import ForceTable
 from sunforce._grids import as_table, is_grid_file
 
 _STYLE = """
@@ -50,12 +50,12 @@ def _embedded(figure: Any, height: int) -> str:
 
 
 def _spacecraft(table: ForceTable, sun: Array, flux: float) -> str:
-    if table._drawing is None:
+    if table.drawing is None:
         return "<p>This grid holds no geometry.</p>"
     from meshes.drawing import from_drawing
     from sunforce._solid import solid_view
 
-    model = from_drawing(table._drawing, table._craft)
+    model = from_drawing(table.drawing, table.craft)
     figure, colours = solid_view(model, sun, flux)
     keys = ("name", "absorptivity", "specular", "diffuse", "emissivity", "thermal")
     rows = [[getattr(material, key) for key in keys] for material in model.materials]
@@ -93,7 +93,7 @@ def _forces(table: ForceTable, flux: float) -> str:
     suns = circle(np.linspace(0, 2 * np.pi, 721))
     if isinstance(table, Grid):
         suns = node_directions(min(len(table.latitude) - 1, 180))
-    result, fair = table.evaluate(suns, flux), table.evaluate(table._fair_directions(), flux)
+    result, fair = table.evaluate(suns, flux), table.evaluate(table.sample_directions(), flux)
 
     def by_axis(name: str, vectors: Array) -> str:
         return _maps(table, {f"{name} {a}": 1e6 * vectors[..., k] for k, a in enumerate("XYZ")})

@@ -6,13 +6,13 @@ import numpy as np
 import plotly.graph_objects as go
 from matplotlib.colors import to_hex
 
-from forces.constants import Array
+from forces.base.constants import Array
 from meshes.drawing import refined
 from meshes.spacecraft import Spacecraft
-from raytrace.lattice import default_pixel, views
-from raytrace.render import posed_normals, surface_state
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.lattice import default_pixel, views
+from raytrace.geometry.render import posed_normals, surface_state
+from raytrace.geometry.scene import Scene
 from sunforce._pictures import material_colours
 
 _LAMP = {"ambient": 0.8, "diffuse": 0.3, "specular": 0.0, "facenormalsepsilon": 0.0}

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from forces.directions import length
-from forces.errors import match_name, require_positive
-from forces.files.text import PathLike, find_file
+from forces.base.directions import length
+from forces.base.errors import match_name, require_positive
+from forces.base.files.text import PathLike, find_file
+from meshes.materials import library
 from meshes.modelfile import UNITS
-from meshes.palette import library
-from meshes.readers import mesh_kind, read_mesh
+from meshes.readers.dispatch import mesh_kind, read_mesh
 from meshes.spacecraft import area_vectors, bounds
 
 _TEMPLATE = """\
@@ -19,7 +19,7 @@ _TEMPLATE = """\
 name = {name}
 mass = {mass}
 # center_of_mass = [0, 0, 0]    # torques are about it
-# attitude = "yaw-steering"     # or jason, fixed-yaw, nadir, sun-pointing, inertial
+# attitude = "yaw-steering"     # or another law of docs/scenario-file.md
 
 # Every material starts as a black blanket. Choose another `library` surface, or give its own
 # absorptivity, specularity and emissivity. The library holds:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sunforce
-from forces.directions import unit_vectors
-from forces.errors import InputError
-from forces.files.schema import as_toml, checked, located, read_toml
-from forces.files.text import PathLike, find_file
+from forces.base.directions import unit_vectors
+from forces.base.errors import InputError
+from forces.base.files.schema import as_toml, checked, located, read_toml
+from forces.base.files.text import PathLike, find_file
 from forces.thermal import solver
 from forces.thermal.network import Network, Temperatures, assemble_network
 from forces.thermal.networkfile import NetworkFile
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 
 
 def _tied(network: Network, file: NetworkFile, folder: Path) -> Network:
-    from forces.orbit.loads import orbit_track
+    from forces.scenario.loads import orbit_track
     from meshes.assembly import find_model
     from raytrace.exchange.tying import tied
-    from raytrace.scene import Scene
+    from raytrace.geometry.scene import Scene
     from sunforce._models import as_model
 
     model, track = as_model(find_model(file.model or "", folder)), None
@@ -80,7 +80,7 @@ def trace_exchange(
 ) -> "ExchangeFactors":
     """View factors and couplings between parts, with the joints at zero or facing `sun`."""
     from raytrace.exchange.factors import exchange_factors
-    from raytrace.scene import Scene
+    from raytrace.geometry.scene import Scene
     from sunforce._models import as_model
 
     scene = Scene(as_model(model))
@@ -107,7 +107,7 @@ def trace_baffle(
     """
     from raytrace.exchange import baffle
     from raytrace.exchange.factors import checked_rays
-    from raytrace.scene import Scene
+    from raytrace.geometry.scene import Scene
     from sunforce._models import loaded_model
 
     model = loaded_model(model)

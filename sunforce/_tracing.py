@@ -1,31 +1,31 @@
 """Tracing a spacecraft: single directions, grids and series."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forces.constants import SOLAR_CONSTANT
-from forces.directions import circle, circle_angles, spiral, unit_vectors
-from forces.errors import match_name, require_positive
-from forces.files.text import PathLike
-from forces.grid import Grid
-from forces.series import Series
-from forces.table import EVERYTHING, Forces
-from meshes.spacecraft import Spacecraft
-from raytrace import build
-from raytrace.lattice import checked_pixel, default_pixel
-from raytrace.scene import Scene
-from raytrace.sweep import checked_threads
-from raytrace.tracer import Tracer, checked_reflections
-from raytrace.variations import FIGURES, Sensitivity, vary
-from sunforce._models import as_model
+from forces.base.constants import SOLAR_CONSTANT
+from forces.base.directions import circle, circle_angles, spiral, unit_vectors
+from forces.base.errors import match_name, require_positive
+from forces.base.files.text import PathLike
+from forces.base.progress import Progress, checked_threads, silent
+from forces.grid.grid import Grid
+from forces.grid.series import Series
+from forces.grid.table import EVERYTHING, Forces
+from forces.orbit.attitude import keeps_sun_in_xz
+from raytrace.engines.tracer import Tracer, checked_reflections
+from raytrace.geometry.lattice import checked_pixel, default_pixel
+from raytrace.geometry.scene import Scene
+from raytrace.sweep import build
+from raytrace.sweep.variations import UNCERTAINTIES, Sensitivity, vary
+from sunforce._models import ModelLike, as_model
 
 
 def trace_force(
-    model: Spacecraft | PathLike,
+    model: ModelLike,
     sun: ArrayLike,
     *,
     flux: float = SOLAR_CONSTANT,
@@ -40,16 +40,18 @@ def trace_force(
     scene, gains = Scene(model), None
     pixel, reflections = checked_pixel(scene, pixel, len(flat)), checked_reflections(reflections)
     if exchange:
-        from raytrace.exchange.gains import with_exchange
+        from raytrace.exchange.radiosity import with_exchange
 
         scene, gains = with_exchange(model, checked_threads(None), None, flat)
     values = Tracer(scene, engine).values(flat, pixel, reflections, flux, EVERYTHING, gains)
     values = values.reshape(*suns.shape[:-1], 13)
-    return Forces._of(values[..., :6], values[..., 6:12], values[..., 12], np.asarray(model.mass))
+    return Forces.from_wrenches(
+        values[..., :6], values[..., 6:12], values[..., 12], np.asarray(model.mass)
+    )
 
 
 def build_grid(
-    model: Spacecraft | PathLike,
+    model: ModelLike,
     *,
     step: float | None = None,
     pixel: float | None = None,
@@ -63,7 +65,7 @@ def build_grid(
     planet_poses: int | None = None,
     geometry: bool = True,
     checkpoint: PathLike | None = None,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Grid:
     """Trace every Sun direction, `step` degrees apart (default 2), with `pixel` in metres.
 
@@ -80,9 +82,7 @@ def build_grid(
     return build.build_grid(as_model(model), settings)
 
 
-def build_series(
-    model: Spacecraft | PathLike, *, order: int | None = None, **options: Any
-) -> Series:
+def build_series(model: ModelLike, *, order: int | None = None, **options: Any) -> Series:
     """Trace only the Sun directions in the XZ plane, and fit a Fourier series (default order 89).
 
     `options` are those of `build_grid`; a `tolerance` chooses the order if none is given.
@@ -93,14 +93,14 @@ def build_series(
 
 
 def sensitivity(
-    model: Spacecraft | PathLike,
+    model: ModelLike,
     *,
     sun: ArrayLike | None = None,
     flux: float = SOLAR_CONSTANT,
     pixel: float | None = None,
     reflections: int = 3,
     uncertainties: Mapping[str, float] | None = None,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> list[Sensitivity]:
     """What an error in each material figure, the mass and the flux would do, largest first.
 
@@ -110,16 +110,16 @@ def sensitivity(
     scene = Scene(as_model(model))
     usual = (
         circle(circle_angles(36) + 0.05)
-        if scene.model.craft.attitude == "yaw-steering"
+        if keeps_sun_in_xz(scene.model.craft.attitude)
         else spiral(48)
     )
     suns = usual if sun is None else unit_vectors(sun).reshape(-1, 3)
     sizes = {
-        match_name(name, FIGURES, "the figure"): require_positive(name, size)
+        match_name(name, UNCERTAINTIES, "the figure"): require_positive(name, size)
         for name, size in (uncertainties or {}).items()
     }
     pixel = checked_pixel(
         scene, 2 * default_pixel(scene) if pixel is None else pixel, 100 * len(suns)
     )
     flux, reflections = require_positive("the flux", flux), checked_reflections(reflections)
-    return vary(scene, suns, flux, pixel, reflections, sizes, progress or (lambda *_: None))
+    return vary(scene, suns, flux, pixel, reflections, sizes, progress or silent)

@@ -21,13 +21,13 @@ if not __package__:  # run as a script
     sys.path[0] = str(Path(__file__).parents[1])
 
 import sunforce
-from forces.directions import length, spiral, to_angles
-from forces.lookup import node_directions
-from raytrace.accuracy import probe_directions
-from raytrace.cuda.device import driver_present
-from raytrace.lattice import views
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer
+from forces.base.directions import length, spiral, to_angles
+from forces.grid.lookup import node_directions
+from raytrace.engines.cuda.device import driver_present
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.lattice import views
+from raytrace.geometry.scene import Scene
+from raytrace.sweep.accuracy import probe_directions
 from tools.benchmark_set import BENCHMARK_SET, DATA, uniform_model
 from tools.peers import Baseline, Mitsuba, bounding_rectangle
 
@@ -200,8 +200,8 @@ def flight() -> None:
         _seconds(lambda: peer(np.degrees(to_angles(suns)).T)),
     )
     _row("look-up (µs a vector)", ours, f"{theirs / ours:.1f} × SciPy")
-    for name, flown in (("gps", grid), ("messenger", None)):
-        scenario = sunforce.load_scenario(EXAMPLES / f"{name}.toml", grid=flown)
+    for name, propagated in (("gps", grid), ("messenger", None)):
+        scenario = sunforce.load_scenario(EXAMPLES / f"{name}.toml", grid=propagated)
         _row(f"12 h of {name} (s)", _seconds(lambda s=scenario: sunforce.propagate(s), 4))
 
 

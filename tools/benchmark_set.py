@@ -8,7 +8,7 @@ import numpy as np
 
 from meshes.assembly import assemble
 from meshes.modelfile import MaterialEntry, ModelFile, PartEntry
-from meshes.readers import read_mesh
+from meshes.readers.dispatch import read_mesh
 from meshes.spacecraft import Spacecraft
 
 DATA = Path(os.environ.get("SUNFORCE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))

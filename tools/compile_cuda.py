@@ -2,7 +2,7 @@
 
 import re
 
-from raytrace.cuda.engine import SOURCE, compiler_options
+from raytrace.engines.cuda.engine import SOURCE, compiler_options
 
 
 def architectures() -> list[int]:

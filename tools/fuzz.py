@@ -101,22 +101,22 @@ _TEXTS: dict[str, tuple[Any, ...]] = {
     "model": ("m.toml", "meshes.assembly:read_model", _MODEL),
     "scenario": ("s.toml", "tools.fuzz:_first_state", _SCENARIO),
     "network": ("n.toml", "sunforce:load_network", _NETWORK),
-    "obj": ("a.obj", "meshes.readers:read_mesh", "v 0 0 0\nv 2 0 0\nv 1 .5 0\nv 1 2 0\nusemtl a\nf 1/1 2/1 3/1 -1/1\n"),
-    "stl": ("a.stl", "meshes.readers:read_mesh", f"solid a\n{_FACET}\nendsolid a\n"),
+    "obj": ("a.obj", "meshes.readers.dispatch:read_mesh", "v 0 0 0\nv 2 0 0\nv 1 .5 0\nv 1 2 0\nusemtl a\nf 1/1 2/1 3/1 -1/1\n"),
+    "stl": ("a.stl", "meshes.readers.dispatch:read_mesh", f"solid a\n{_FACET}\nendsolid a\n"),
     "cells": ("c.csv", "meshes.cells:read_cells", "Cells\narea (m2);nx;ny;nz;specular\n1,5;0;0;1;0,2\n"),
     "spectrum": ("c.csv", "sunforce:read_spectrum", "wavelength (nm),reflectance\n300,0.1\n9000,0.9\n"),
-    "states": ("t.csv", "forces.orbit.trajectories:read_state_table", "time,x (km),y,z\n" + _rows(3, lambda k: f"{13 + k}.07.2010 06:30,7000,{k},0"), ("UTC", 0.0)),
-    "attitude": ("q.csv", "forces.orbit.attitude:attitude_from_file", "seconds,qw,qx,qy,qz\n0,1,0,0,0\n9,0,1,0,0\n", ("UTC", 0.0)),
-    "weather": ("w.csv", "forces.orbit.drag:WeatherFile", "date,f107,f107_mean,ap\n2010-07-01,90,95,7\n"),
-    "orientation": ("eop.txt", "forces.orbit.earth_rotation:read_orientation", _rows(5, lambda k: f"2010 7 {k + 1} 0 {55378 + k}.00 0.06 0.48 -0.05 0.0001 0.0001")),
+    "states": ("t.csv", "forces.formats.trajectories:read_state_table", "time,x (km),y,z\n" + _rows(3, lambda k: f"{13 + k}.07.2010 06:30,7000,{k},0"), ("UTC", 0.0)),
+    "attitude": ("q.csv", "forces.orbit.attitude.tabulated:read_attitude", "seconds,qw,qx,qy,qz\n0,1,0,0,0\n9,0,1,0,0\n", ("UTC", 0.0)),
+    "weather": ("w.csv", "forces.formats.space_weather:WeatherFile", "date,f107,f107_mean,ap\n2010-07-01,90,95,7\n"),
+    "orientation": ("eop.txt", "forces.planets.eop:read_eop", _rows(5, lambda k: f"2010 7 {k + 1} 0 {55378 + k}.00 0.06 0.48 -0.05 0.0001 0.0001")),
     "sp3": ("a.sp3", "sunforce:read_sp3", _SP3 + "EOF\n"),
-    "oem": ("a.oem", "forces.orbit.oem:read_oem", _OEM, ("earth", "UTC")),
-    "sinex": ("a.snx", "forces.orbit.sinex:read_metadata", _SINEX),
-    "icgem": ("a.gfc", "forces.orbit.icgem:read_icgem", _ICGEM, (3e8,)),
-    "spad": ("a.spo", "forces.export.spad:read", _SPAD),
-    "basilisk": ("a.xml", "forces.export.basilisk:read", _BASILISK),
+    "oem": ("a.oem", "forces.formats.oem:read_oem", _OEM, ("earth", "UTC")),
+    "sinex": ("a.snx", "forces.formats.sinex:read_metadata", _SINEX),
+    "icgem": ("a.gfc", "forces.formats.icgem:read_icgem", _ICGEM, (3e8,)),
+    "spad": ("a.spo", "forces.formats.tables.spad:read", _SPAD),
+    "basilisk": ("a.xml", "forces.formats.tables.basilisk:read", _BASILISK),
     "surfer": ("a_x.grd", "tools.fuzz:_one_surfer_file", "DSAA\n3 3\n-180 180\n-90 90\n0 1\n0 0 0\n1 1 1\n0 0 0\n"),
-    "points": ("p.csv", "forces.export.points:read", "Sun_lat,Sun_lon,acc_X,acc_Y,acc_Z\n-90,0,0,0,1e-8\n"),
+    "points": ("p.csv", "forces.formats.tables.csv:read", "Sun_lat,Sun_lon,acc_X,acc_Y,acc_Z\n-90,0,0,0,1e-8\n"),
 }  # fmt: skip
 TARGETS = {name: Target(a, b, text.encode(), *more) for name, (a, b, text, *more) in _TEXTS.items()}
 
@@ -125,19 +125,19 @@ def _first_state(path: Path) -> Any:
     import sunforce
 
     scenario = sunforce.load_scenario(path)
-    return scenario._first_state, scenario._vehicle
+    return scenario.initial_state, scenario.vehicle
 
 
 def _one_surfer_file(path: Path) -> Any:
-    from forces.export.surfer import parse
-    from forces.files.text import read_text
+    from forces.base.files.text import read_text
+    from forces.formats.tables.surfer import parse
 
     return parse(read_text(path))
 
 
 def attempt(name: str, content: bytes, folder: Path) -> bool:
     """Whether the content is accepted."""
-    from forces.errors import InputError
+    from forces.base.errors import InputError
 
     target = TARGETS[name]
     module, function = target.reader.split(":")

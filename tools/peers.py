@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from forces.constants import Array
-from raytrace.lattice import View
+from forces.base.constants import Array
+from raytrace.geometry.lattice import View
 from tools.benchmark_set import DIFFUSE, SPECULAR
 
 

@@ -1,10 +1,10 @@
-"""Regenerates forces/data/earth.gfc: python -m tools.truncate_gravity ITU_GRACE16.gfc"""
+"""Regenerates forces/planets/data/earth.gfc: python -m tools.truncate_gravity ITU_GRACE16.gfc"""
 
 import sys
 from pathlib import Path
 
-from forces.files.atomic import write_file
-from forces.orbit.icgem import BUNDLED_FIELD, read_icgem
+from forces.base.files.atomic import write_file
+from forces.formats.icgem import BUNDLED_FIELD, read_icgem
 
 DEGREE = 90
 CREDIT = """ITU_GRACE16, cut at degree 90 and without its error columns. Licence: CC BY 4.0.

@@ -1,1 +1,1 @@
-"""Time, frames, forces on an orbit, the integrator and the fit to precise orbits."""
+"""Orbit dynamics: the forces, the attitude laws and the integrator."""

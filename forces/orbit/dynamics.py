@@ -1,21 +1,22 @@
 """The set of forces that an orbit is flown with."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
-from forces.constants import Array
-from forces.directions import rotated_back
-from forces.errors import match_name, warn
-from forces.optics import INFRARED, SOLAR
-from forces.orbit import attraction, radiation
-from forces.orbit.drag import Drag, SteadyWeather, WeatherFile
-from forces.orbit.empirical import term_acceleration
-from forces.orbit.gravity import GravityField
+from forces.base.constants import Array
+from forces.base.directions import rotated_back
+from forces.base.errors import InputError, match_name, warn
+from forces.orbit.accelerations import attraction, radiation
+from forces.orbit.accelerations.drag import Drag
+from forces.orbit.accelerations.empirical import term_acceleration
 from forces.orbit.track import Track, Vehicle
-from forces.orbit.world import World
+from forces.planets.atmosphere import SpaceWeather
+from forces.planets.gravity import GravityField
+from forces.planets.solar_system import SolarSystem
+from forces.surface.optics import INFRARED, SOLAR
 
 GRAVITATIONAL = (
     "gravity",
@@ -49,7 +50,7 @@ class Force(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    world: World
+    system: SolarSystem
     vehicle: Vehicle
     gravity: GravityField
     forces: tuple[Force, ...]  # all but the central body's field
@@ -57,7 +58,7 @@ class Dynamics:
     terms: Mapping[str, float] = field(default_factory=dict)
 
     def track(self, time: Array, state: Array, replay: bool = False) -> Track:
-        return Track(self.world, self.vehicle, time, state, replay)
+        return Track(self.system, self.vehicle, time, state, replay)
 
     def perturbations(self, track: Track, only: Container[str] | None = None) -> dict[str, Array]:
         parts = {
@@ -80,28 +81,40 @@ class Dynamics:
         return parts | self.perturbations(track)
 
 
+class ForceModel(Protocol):
+    """The environment of an orbit, which gives any vehicle its dynamics."""
+
+    @property
+    def system(self) -> SolarSystem: ...
+
+    def dynamics(self, vehicle: Vehicle, terms: Mapping[str, float] | None = None) -> Dynamics: ...
+
+
 def checked_switches(names: Iterable[str]) -> frozenset[str]:
     return frozenset(match_name(name, SWITCHES, "the force") for name in names)
 
 
-def _gravitational(world: World, gravity: GravityField) -> list[Force]:
-    others = [name for name in world.bodies if name != world.centre]
+def _gravitational(system: SolarSystem, gravity: GravityField) -> list[Force]:
+    others = [name for name in system.bodies if name != system.centre]
     forces: list[Force] = [attraction.ThirdBodies(n, (n,)) for n in ("sun", "moon") if n in others]
     forces.append(
         attraction.ThirdBodies("planets", tuple(n for n in others if n not in ("sun", "moon")))
     )
-    if world.centre == "earth":
+    if system.centre == "earth":
         forces += [attraction.SolidTides(gravity), attraction.PoleTide(gravity)]
     return [*forces, attraction.Relativity(gravity.gm)]
 
 
 def _on_surfaces(
-    world: World, vehicle: Vehicle, without: frozenset[str], weather: SteadyWeather | WeatherFile
+    system: SolarSystem,
+    vehicle: Vehicle,
+    without: frozenset[str],
+    weather: SpaceWeather,
 ) -> list[Force]:
     forces: list[Force] = [radiation.SolarPressure()]
     bands = "albedo" not in without, "infrared" not in without
-    light = radiation.PlanetLight(bands) if any(bands) and world.body.ground else None
-    airy = world.centre == "earth" and "drag" not in without
+    light = radiation.PlanetLight(bands) if any(bands) and system.body.ground else None
+    airy = system.centre == "earth" and "drag" not in without
     if vehicle.response is None:
         if light or airy:
             warn(
@@ -123,17 +136,24 @@ def _on_surfaces(
 
 
 def assemble_dynamics(
-    world: World,
+    system: SolarSystem,
     vehicle: Vehicle,
     gravity: GravityField,
     without: frozenset[str],
-    weather: SteadyWeather | WeatherFile,
+    weather: SpaceWeather,
     terms: Mapping[str, float] | None = None,
+    custom: Sequence[Force] = (),
 ) -> Dynamics:
     """All forces that apply, less those named. Some have a memory, so each flight needs its own."""
-    forces = _gravitational(world, gravity)
+    forces = _gravitational(system, gravity)
     if vehicle.sunlight is not None:
-        forces += _on_surfaces(world, vehicle, without, weather)
+        forces += _on_surfaces(system, vehicle, without, weather)
     gravity = gravity.truncated(0) if "harmonics" in without else gravity
     kept = tuple(force for force in forces if force.name not in without)
-    return Dynamics(world, vehicle, gravity, kept, terms or {})
+    taken = {"gravity", "harmonics", "empirical", *(force.name for force in kept)}
+    for name in taken & {force.name for force in custom}:
+        raise InputError(
+            f"the force '{name}' has the name of one of sunforce's; rename your function, or leave "
+            "ours out with `without`"
+        )
+    return Dynamics(system, vehicle, gravity, (*kept, *custom), terms or {})

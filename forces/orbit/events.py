@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import elementwise
 
-from forces.constants import Array
-from forces.orbit.world import World
+from forces.base.constants import Array
+from forces.planets.solar_system import SolarSystem
 
 _SECONDS = 1e-5
 
@@ -55,8 +55,8 @@ def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, 
 
 
 def shadow_crossings(
-    world: World, state: Callable[[Array], Array], edges: Array
+    system: SolarSystem, state: Callable[[Array], Array], edges: Array
 ) -> tuple[Array, Array]:
     """`crossings` of `World.shadow_edges` along an orbit whose curvature `edges` resolve."""
     samples = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
-    return crossings(lambda time: world.shadow_edges(time, state(time)[:, :3]), samples)
+    return crossings(lambda time: system.shadow_edges(time, state(time)[:, :3]), samples)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
-from forces.compiled import inlined, kernel
-from forces.constants import Array
-from forces.orbit.gravity import Harmonics, harmonic_pull
-from forces.vectors import Vector, dot, plus, read, scaled, turned, turned_back, write
+from forces.base.compiled import inlined, kernel
+from forces.base.constants import Array
+from forces.base.vectors import Vector, dot, plus, read, scaled, turned, turned_back, write
+from forces.planets.gravity import Harmonics, harmonic_pull
 
 STAGES = 6
 _ROOTS = legendre.leggauss(STAGES)[0]
@@ -21,7 +21,7 @@ NODES = (_ROOTS + 1) / 2
 TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, STAGES - 1))
 _ONCE, _TWICE = (legendre.legint(TO_SERIES, m, lbnd=-1, scl=0.5) for m in (1, 2))
 # A step is this share of the time in which the orbit turns a radian.
-_STEP_SHARE = 0.04
+_STEP_FRACTION = 0.04
 
 
 def _weights(series: Array, share: Array) -> Array:
@@ -71,7 +71,7 @@ def plan_steps(
     while edges[-1] < end and len(edges) <= most and dot(place, place) > floor**2:
         radius = np.sqrt(dot(place, place))
         turning = radius / max(np.sqrt(gm / radius), np.sqrt(dot(velocity, velocity) / 2))
-        size = min(share * _STEP_SHARE * turning, longest)
+        size = min(share * _STEP_FRACTION * turning, longest)
         for _ in range(16):
             place = plus(place, velocity, size / 32)
             velocity = plus(velocity, _point_mass(gm, place), size / 16)

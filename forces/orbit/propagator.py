@@ -7,14 +7,14 @@ the last solution become step edges, and steps in which the forces are rough are
 
 import numpy as np
 
-from forces import limits
-from forces.constants import DAY, Array
-from forces.directions import length
-from forces.errors import InputError
+from forces.base import limits
+from forces.base.constants import DAY, Array
+from forces.base.directions import length
+from forces.base.errors import InputError
+from forces.base.time import iso
 from forces.orbit.dynamics import Dynamics
 from forces.orbit.events import crossings, shadow_crossings
 from forces.orbit.integrator import STAGES, TO_SERIES, Solution, integrate, plan_steps, stage_times
-from forces.orbit.time import iso
 
 _STEPS_PER_STRETCH = 1200
 _LONGEST_STEP = DAY / 4
@@ -44,10 +44,10 @@ def _rough_cuts(edges: Array, others: Array) -> Array:
 
 
 def _landing(dynamics: Dynamics, solution: Solution) -> float | None:
-    world, times = dynamics.world, np.union1d(solution.edges, stage_times(solution.edges))
-    if length(solution.states[:, :3]).min() > 1.003 * world.body.radius:
+    system, times = dynamics.system, np.union1d(solution.edges, stage_times(solution.edges))
+    if length(solution.states[:, :3]).min() > 1.003 * system.body.radius:
         return None
-    found = crossings(lambda t: world.height(t, solution.state(t)[:, :3])[:, None], times)[0]
+    found = crossings(lambda t: system.height(t, solution.state(t)[:, :3])[:, None], times)[0]
     return float(found[0]) if len(found) else None
 
 
@@ -55,12 +55,12 @@ def _relax(
     dynamics: Dynamics, state: Array, edges: Array, guess: Solution | None
 ) -> Solution | None:
     """The orbit over `edges`, cut short at the ground; None if the passes do not settle."""
-    world, field = dynamics.world, dynamics.gravity.harmonics
-    floor = 0.999 * world.body.polar_radius
+    system, field = dynamics.system, dynamics.gravity.harmonics
+    floor = 0.999 * system.body.polar_radius
     if guess is None or guess.edges[-1] < edges[-1]:
         times = stage_times(edges)
         guess = integrate(
-            state, edges, field, world.rotation(times), np.zeros((len(times), 3)), floor
+            state, edges, field, system.rotation(times), np.zeros((len(times), 3)), floor
         )
     moved_before = 0.0
     for number in range(_PASSES):
@@ -69,8 +69,8 @@ def _relax(
         if len(edges) < 2:
             return None
         steps, last = edges, guess
-        if dynamics.vehicle.sunlight is not None and world.occulters:
-            steps = _with_events(edges, shadow_crossings(world, last.state, edges)[0])
+        if dynamics.vehicle.sunlight is not None and system.occulters:
+            steps = _with_events(edges, shadow_crossings(system, last.state, edges)[0])
         times = stage_times(steps)
         track = dynamics.track(times, last.state(times))
         others = sum(dynamics.perturbations(track).values(), np.zeros((len(times), 3)))
@@ -100,9 +100,9 @@ def _cut_at_ground(dynamics: Dynamics, solution: Solution) -> Solution:
     count = max(int(np.searchsorted(solution.edges, end)), 1)
     start, size = solution.edges[count - 1], solution.edges[count] - solution.edges[count - 1]
     edges = np.append(solution.edges[:count], max(end, start + 1e-6))
-    shares = 2 * (stage_times(edges[-2:]) - start) / size - 1
+    fractions = 2 * (stage_times(edges[-2:]) - start) / size - 1
     last = (
-        np.polynomial.legendre.legvander(shares, STAGES - 1)
+        np.polynomial.legendre.legvander(fractions, STAGES - 1)
         @ TO_SERIES
         @ solution.accelerations[count - 1]
     )
@@ -112,7 +112,7 @@ def _cut_at_ground(dynamics: Dynamics, solution: Solution) -> Solution:
     )
 
 
-def fly(
+def propagate_orbit(
     dynamics: Dynamics,
     start: float,
     state: Array,
@@ -124,15 +124,15 @@ def fly(
 
     A `guess` from a nearly equal flight saves passes.
     """
-    world, gravity = dynamics.world, dynamics.gravity
-    longest = np.inf if world.centre == "sun" else _LONGEST_PLANETARY_STRETCH
+    system, gravity = dynamics.system, dynamics.gravity
+    longest = np.inf if system.centre == "sun" else _LONGEST_PLANETARY_STRETCH
     share, reach = min(1.0, 130 / max(gravity.degree, 1)), longest
     stretches: list[Solution] = []
-    while start < end and world.height(np.array([start]), state[None, :3])[0] > _ON_THE_GROUND:
+    while start < end and system.height(np.array([start]), state[None, :3])[0] > _ON_THE_GROUND:
         stop = end if start + reach > end - 1.0 else start + reach
         edges = plan_steps(
             state, gravity.gm, start, stop, share, longest_step or _LONGEST_STEP,
-            _STEPS_PER_STRETCH, 0.99 * world.body.polar_radius,
+            _STEPS_PER_STRETCH, 0.99 * system.body.polar_radius,
         )  # fmt: skip
         if not stretches and (end - start) / np.diff(edges).mean() > limits.ORBIT_STEPS:
             raise InputError(
@@ -155,7 +155,7 @@ def fly(
             min(1.3 * reach, longest),
         )
     if not stretches:
-        raise InputError(f"the orbit starts inside {world.centre}; give metres from its centre")
+        raise InputError(f"the orbit starts inside {system.centre}; give metres from its centre")
     return Solution(
         np.concatenate([s.edges[:-1] for s in stretches] + [stretches[-1].edges[-1:]]),
         np.concatenate([s.states[:-1] for s in stretches] + [stretches[-1].states[-1:]]),

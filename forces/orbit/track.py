@@ -3,15 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from forces.constants import Array
-from forces.craft import Craft
-from forces.directions import length, normalised, rotated, rotated_back
-from forces.orbit.world import World
+from forces.base.constants import Array
+from forces.base.directions import normalised, rotated, rotated_back
 from forces.planets.light import solar_flux
+from forces.planets.solar_system import SolarSystem
+from forces.spacecraft.properties import SpacecraftProperties
+
+# Gives matrices (n, 3, 3) that turn body vectors into ICRF ones.
+Attitude: TypeAlias = Callable[["Track"], Array]
 
 
 class LightResponse(Protocol):
@@ -21,10 +24,9 @@ class LightResponse(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Vehicle:
-    craft: Craft
+    craft: SpacecraftProperties
     mass: float
-    # Matrices (n, 3, 3) whose columns are the body axes in ICRF axes.
-    attitude: Callable[["Track"], Array]
+    attitude: Attitude
     # SRP and recoil (N, body axes) for unit Sun vectors and fluxes.
     sunlight: Callable[[Array, Array], tuple[Array, Array]] | None = None
     response: LightResponse | None = None
@@ -35,7 +37,7 @@ class Vehicle:
 class Track:
     """Vectors are in ICRF axes unless named otherwise. Times ascend."""
 
-    world: World
+    system: SolarSystem
     vehicle: Vehicle
     time: Array
     state: Array
@@ -52,7 +54,7 @@ class Track:
 
     @cached_property
     def rotation(self) -> Array:
-        return self.world.rotation(self.time)
+        return self.system.rotation(self.time)
 
     @cached_property
     def fixed(self) -> Array:
@@ -62,7 +64,7 @@ class Track:
     @cached_property
     def sun(self) -> Array:
         """The Sun's position."""
-        return self.world.position("sun", self.time)
+        return self.system.position("sun", self.time)
 
     @cached_property
     def toward_sun(self) -> Array:
@@ -70,11 +72,11 @@ class Track:
 
     @cached_property
     def sunlit(self) -> Array:
-        return self.world.sunlit(self.time, self.position, self.rotation)
+        return self.system.sunlit(self.time, self.position, self.rotation)
 
     @cached_property
     def unshaded_flux(self) -> Array:
-        return solar_flux(self.world.solar_constant, self.sun - self.position)
+        return solar_flux(self.system.solar_constant, self.sun - self.position)
 
     @cached_property
     def attitude(self) -> Array:
@@ -99,13 +101,3 @@ class Track:
     def accelerated(self, force: Array) -> Array:
         """The acceleration that a force in body axes gives."""
         return rotated(self.attitude, force) / self.vehicle.mass
-
-
-def orbit_axes(state: Array) -> Array:
-    """Rows (n, 3, 3): the radial, cross-track and along-track unit vectors."""
-    radial, pole = normalised(state[:, :3]), np.cross(state[:, :3], state[:, 3:])
-    # A vertical fall has no plane of its own.
-    pole = normalised(
-        np.where(length(pole)[:, None] > 0, pole, np.cross(radial, [0.6, 0.64, 0.48]))
-    )
-    return np.stack([radial, pole, np.cross(pole, radial)], axis=1)

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forces.constants import LIGHT_SPEED, Array
-from forces.craft import Craft
-from forces.errors import InputError
-from forces.orbit.attitude import Attitude
-from forces.orbit.track import Vehicle
-from forces.planets.response import AREA, PANELS, PUSH
-from forces.table import ForceTable
+from forces.base.constants import LIGHT_SPEED, Array
+from forces.base.errors import InputError
+from forces.grid.planet_response import AREA, PANELS, PUSH
+from forces.grid.table import ForceTable
+from forces.orbit.track import Attitude, Vehicle
+from forces.spacecraft.properties import SpacecraftProperties
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Cannonball:
         return columns
 
 
-def require_attitude(craft: Craft, law: str | None, cure: str) -> str:
+def require_attitude(craft: SpacecraftProperties, law: str | None, cure: str) -> str:
     if not (law or craft.attitude):
         raise InputError(f"{craft.name} has no attitude law of its own; {cure}")
     return law or craft.attitude or ""
@@ -42,4 +41,6 @@ def table_vehicle(
     table: ForceTable, mass: float | None, attitude: Attitude, drag_coefficient: float
 ) -> Vehicle:
     mass = mass or table.mass
-    return Vehicle(table._craft, mass, attitude, table._sunlight, table._planet, drag_coefficient)
+    return Vehicle(
+        table.craft, mass, attitude, table.sunlight, table.planet_response, drag_coefficient
+    )

@@ -1,1 +1,1 @@
-"""Planets: their shapes, shadows, albedo and infrared."""
+"""The Sun and the planets: positions, frames, gravity fields, shadows, light and air."""

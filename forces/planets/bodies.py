@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forces.constants import DAY, SUN_RADIUS, Array
-from forces.directions import from_angles, length, rotation_about
+from forces.base.constants import DAY, SUN_RADIUS, Array
+from forces.base.directions import from_angles, length, rotation_about
 from forces.planets.ground import Ground, GroundLaw
 
 

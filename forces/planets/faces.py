@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forces.constants import SOLAR_CONSTANT, SUN_RADIUS, Array
-from forces.directions import as_vectors, inner, length, normalised, unit_vectors
-from forces.errors import InputError, match_name, require_positive
-from forces.files.text import PathLike, find_file
+from forces.base.constants import SOLAR_CONSTANT, SUN_RADIUS, Array
+from forces.base.directions import as_vectors, inner, length, normalised, unit_vectors
+from forces.base.errors import InputError, match_name, require_positive
+from forces.base.files.text import PathLike, find_file
+from forces.base.time import parse_time
 from forces.planets.bodies import AIRLESS, BODIES, Body
 from forces.planets.ground import GROUND_LAWS, Ground, GroundLaw
 from forces.planets.light import planet_beams, solar_flux
-from forces.planets.shadow import ShadowModel, discs, sunlit_share
+from forces.planets.shadow import ShadowModel, discs, shadow_function
 
 _CELLS_AT_ONCE = 500_000
 
@@ -89,18 +90,19 @@ def face_flux(
     if planet.name != "sun" and (length(sun) < 2 * SUN_RADIUS).any():
         raise InputError("the Sun's position is too near; give it in metres (1 au is 1.496e11)")
     if maps is not None and planet.ground is not None:
-        from forces.orbit.time import parse_time
         from forces.planets.maps import GroundMaps
 
         planet = replace(planet, ground=GroundMaps(find_file(maps), planet.ground))
         time = None if date is None else np.full(len(place), parse_time(date, "UTC"))
 
-    sunlit, glow = np.ones(len(place)), np.zeros((len(place), 2))
+    sunlit, unlit = np.ones(len(place)), np.zeros((len(place), 2))
     if planet.name != "sun":
-        sunlit = sunlit_share(ShadowModel(), discs(ShadowModel(), planet, place, sun, np.eye(3)[2]))
-        glow = planet_flux(planet, place, sun, facing[:, None], solar_constant, 128, time)[:, 0]
+        sunlit = shadow_function(
+            ShadowModel(), discs(ShadowModel(), planet, place, sun, np.eye(3)[2])
+        )
+        unlit = planet_flux(planet, place, sun, facing[:, None], solar_constant, 128, time)[:, 0]
     elif (length(sun) > 0).any():
         raise InputError("with the Sun as the body, the Sun's position must be 0 0 0")
     cosine = np.maximum(inner(facing, normalised(sun - place)), 0.0)
     solar = sunlit * cosine * solar_flux(solar_constant, sun - place)
-    return FaceFlux(*(x.reshape(vectors[0].shape[:-1])[()] for x in (sunlit, solar, *glow.T)))
+    return FaceFlux(*(x.reshape(vectors[0].shape[:-1])[()] for x in (sunlit, solar, *unlit.T)))

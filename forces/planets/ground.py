@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from forces.constants import STEFAN_BOLTZMANN, Array
+from forces.base.constants import STEFAN_BOLTZMANN, Array
 
 GROUND_LAWS = ("zonal", "subsolar", "day-night", "uniform")
 

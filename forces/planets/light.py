@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from forces.constants import ASTRONOMICAL_UNIT, Array
-from forces.directions import inner, length, normalised
+from forces.base.constants import ASTRONOMICAL_UNIT, Array
+from forces.base.directions import inner, length, normalised
 from forces.planets.bodies import Body
 from forces.planets.ground import Cells
 

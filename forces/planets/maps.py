@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from forces import limits
-from forces.constants import DAY, STEFAN_BOLTZMANN, Array
-from forces.directions import to_angles
-from forces.errors import InputError
-from forces.files.dates import parse_date
-from forces.files.schema import located
-from forces.files.text import read_bytes, too_large
-from forces.orbit.time import clock_reading
+from forces.base import limits
+from forces.base.constants import DAY, STEFAN_BOLTZMANN, Array
+from forces.base.directions import to_angles
+from forces.base.errors import InputError
+from forces.base.files.dates import parse_date
+from forces.base.files.schema import located
+from forces.base.files.text import read_bytes, too_large
+from forces.base.time import clock_reading
 from forces.planets.ground import Cells, Ground
 
 _YEAR = 365.2425 * DAY
@@ -23,7 +23,7 @@ _UNITS = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0, "days": DAY}
 
 
 def _attribute(variable: Any, name: str, default: Any = None) -> Any:
-    value = (variable.attrs if hasattr(variable, "attrs") else variable._attributes).get(
+    value = (variable.attrs if hasattr(variable, "attrs") else vars(variable)["_attributes"]).get(
         name, default
     )
     return value.decode() if isinstance(value, bytes) else value

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 import msgspec
 import numpy as np
 
-from forces.constants import SUN_RADIUS, Array
-from forces.directions import angle_between, inner, length, normalised
-from forces.files.schema import NonNegative
+from forces.base.constants import SUN_RADIUS, Array
+from forces.base.directions import angle_between, inner, length, normalised
+from forces.base.files.schema import NonNegative
 from forces.planets.bodies import Body
 
 # The disc's brightness is 1 − u (1 − μ), with the usual u for visible light.
@@ -80,7 +80,7 @@ def _overlap(a: Array, b: Array, gap: Array) -> Array:
     )
 
 
-def sunlit_share(model: ShadowModel, seen: Discs) -> Array:
+def shadow_function(model: ShadowModel, seen: Discs) -> Array:
     gap = seen.apart - seen.body
     share = (gap >= seen.sun).astype(float)
     partly = (gap < seen.sun) & (gap > -seen.sun)

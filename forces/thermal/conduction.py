@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from forces.compiled import helper, kernel
-from forces.constants import Array
-from forces.materials import Core
+from forces.base.compiled import helper, kernel
+from forces.base.constants import Array
+from forces.surface.materials import Core
 from forces.thermal.panel import BACK, FRONT, conductance, emission, heating
 
 _LONGEST_STEP = 10.0  # s
@@ -21,7 +21,7 @@ def layer_nodes(core: Core) -> tuple[Array, Array]:
 
 @helper
 def _implicit_stage(
-    law: Array, capacity: Array, shares: Array, base: Array, size: float, front: float,
+    law: Array, capacity: Array, fractions: Array, base: Array, size: float, front: float,
     back: float, temperature: Array, work: Array,
 ) -> None:  # fmt: skip
     """Solve C (T − base) = size · heat flow(T) for `temperature`, which holds a first guess."""
@@ -35,14 +35,14 @@ def _implicit_stage(
             diagonal[k] += rate
             right[k] += heat - emitted + rate * temperature[k]
         for k in range(last):
-            between = link / shares[k]
+            between = link / fractions[k]
             pivot = diagonal[k] + between
             diagonal[k + 1] += between * diagonal[k] / pivot
             right[k + 1] += between * right[k] / pivot
         before = temperature[0]
         temperature[last] = right[last] / diagonal[last]
         for k in range(last - 1, -1, -1):
-            between = link / shares[k]
+            between = link / fractions[k]
             temperature[k] = (right[k] + between * temperature[k + 1]) / (diagonal[k] + between)
         if abs(temperature[0] - before) < 0.01:
             break
@@ -50,7 +50,7 @@ def _implicit_stage(
 
 @kernel
 def conduct(
-    law: Array, capacity: Array, shares: Array, start: Array, times: Array, loads: Array
+    law: Array, capacity: Array, fractions: Array, start: Array, times: Array, loads: Array
 ) -> tuple[Array, Array]:
     """Temperatures (n, nodes) and both faces' emission (n, 2) at `times`, from `start` at the first.
 
@@ -74,7 +74,7 @@ def conduct(
                     heating(law, BACK, load[1], load[3]),
                 )
                 _implicit_stage(
-                    law, capacity, shares, now, _GAMMA * span / steps, front, back, stage, work
+                    law, capacity, fractions, now, _GAMMA * span / steps, front, back, stage, work
                 )
                 for k in range(len(now)):
                     onward = now[k] + (stage[k] - now[k]) * (1 - _GAMMA) / _GAMMA

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from forces.constants import STEFAN_BOLTZMANN, Array
-from forces.errors import InputError, match_name
-from forces.files.atomic import write_file
-from forces.files.schema import located
-from forces.files.tables import csv_text
-from forces.files.text import PathLike
+from forces.base.constants import STEFAN_BOLTZMANN, Array
+from forces.base.errors import InputError, match_name
+from forces.base.files.atomic import write_file
+from forces.base.files.schema import located
+from forces.base.files.tables import csv_text
+from forces.base.files.text import PathLike
 from forces.thermal.networkfile import NetworkFile, NodeEntry
 from forces.thermal.schedule import Schedule, read_schedule
 
@@ -44,15 +44,15 @@ class Network:
     nodes: tuple[str, ...]
     duration: float | None
     step: float | None
-    _capacity: Array
-    _start: Array  # NaN where the file gives none
-    _fixed: Array
-    _heat: Array
-    _schedules: tuple[Schedule, ...]
-    _conduction: Any  # sparse and symmetric, W/K
-    _radiation: Any  # m²
-    _linked: Array  # whether a link or a part names each node
-    _recoil: Callable[[Array, Array], Array] | None = None  # from times and temperatures
+    capacity: Array
+    initial: Array  # NaN where the file gives none
+    fixed: Array
+    heat: Array
+    schedules: tuple[Schedule, ...]
+    conduction: Any  # sparse and symmetric, W/K
+    radiation: Any  # m²
+    linked: Array  # whether a link or a part names each node
+    recoil: Callable[[Array, Array], Array] | None = None  # from times and temperatures
 
     def __repr__(self) -> str:
         return f"<Network of {len(self.nodes)} nodes from {self.source}>"
@@ -64,7 +64,7 @@ class Balance:
     def __init__(self, network: Network) -> None:
         self._conduction, self._radiation = (
             (links - sparse.diags_array(links.sum(axis=1))).tocsr()
-            for links in (network._conduction, STEFAN_BOLTZMANN * network._radiation)
+            for links in (network.conduction, STEFAN_BOLTZMANN * network.radiation)
         )
 
     def flow(self, kelvin: Array) -> Array:

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from forces.constants import SOLAR_CONSTANT
-from forces.files.schema import NonNegative, Positive, Triple
+from forces.base.constants import SOLAR_CONSTANT
+from forces.base.files.schema import NonNegative, Positive, Triple
 
 
 class NodeEntry(Struct):

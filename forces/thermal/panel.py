@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from forces.compiled import helper, inlined, kernel
-from forces.constants import STEFAN_BOLTZMANN, Array
-from forces.craft import Panel
-from forces.materials import Material
+from forces.base.compiled import helper, inlined, kernel
+from forces.base.constants import STEFAN_BOLTZMANN, Array
+from forces.spacecraft.properties import Panel
+from forces.surface.materials import Material
 
 # A panel's law is one row of numbers: six for each face, then the core's three.
 FRONT, BACK = 0, 6
@@ -22,14 +22,18 @@ def _face(material: Material, draw: float) -> tuple[float, ...]:
     return (*law, *material.emissivity_range, draw)
 
 
+def _draw(material: Material) -> float:
+    return material.figures.get("power_draw", 0.0)
+
+
 def panel_laws(panels: Sequence[Panel]) -> Array:
     """One row per panel, for the functions below."""
     rows = np.zeros((len(panels), 15))
     for row, panel in zip(rows, panels, strict=True):
         core = panel.front.core
         assert core is not None
-        back_draw = 0.0 if panel.back.name == panel.front.name else panel.back.power_draw
-        faces = _face(panel.front, panel.front.power_draw) + _face(panel.back, back_draw)
+        back_draw = 0.0 if panel.back.name == panel.front.name else _draw(panel.back)
+        faces = _face(panel.front, _draw(panel.front)) + _face(panel.back, back_draw)
         row[:] = (*faces, core.conductance, core.slope, core.radiation)
     return rows
 
@@ -83,7 +87,7 @@ def balance(law: Any, front_heat: float, back_heat: float) -> tuple[float, float
     return front, back, emission(law, FRONT, front)[0], emission(law, BACK, back)[0]
 
 
-def warming_shares(law: Array) -> tuple[float, float]:
+def reemitted_fractions(law: Array) -> tuple[float, float]:
     """For the front and the back: the share of a little more heat that the same face emits again.
 
     Taken at room temperature; while the core conducts well it hardly depends on that.

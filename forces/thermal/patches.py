@@ -7,8 +7,8 @@ area, and the force and torque (N, N·m) per W/m² emitted by its front and by i
 
 import numpy as np
 
-from forces.compiled import helper, kernel
-from forces.constants import Array
+from forces.base.compiled import helper, kernel
+from forces.base.constants import Array
 from forces.thermal.panel import BACK, FRONT, balance, heating
 
 PANEL, FRONT_LIGHT, BACK_LIGHT, AREA, FRONT_PUSH, BACK_PUSH, PATCH = 0, 1, 2, 3, 4, 10, 16

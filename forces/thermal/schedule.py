@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from forces import limits
-from forces.constants import Array
-from forces.errors import InputError
-from forces.files.tables import read_table
-from forces.files.text import find_file
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.errors import InputError
+from forces.base.files.tables import read_table
+from forces.base.files.text import find_file
 
 
 @dataclass(frozen=True, eq=False)

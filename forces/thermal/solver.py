@@ -9,9 +9,9 @@ from scipy.integrate import solve_ivp
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from forces import limits
-from forces.constants import Array
-from forces.errors import InputError
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.errors import InputError
 from forces.thermal.network import Balance, Network, Temperatures
 
 _NEWTON_STEPS = 300
@@ -24,7 +24,7 @@ def _fail(network: Network, node: Any, problem: str) -> InputError:
 
 
 def _groups(network: Network) -> Array:
-    return np.asarray(connected_components((network._conduction + network._radiation) > 0)[1])
+    return np.asarray(connected_components((network.conduction + network.radiation) > 0)[1])
 
 
 def _require_anchors(network: Network, anchored: Array, heat: Array, what: str) -> None:
@@ -60,26 +60,24 @@ def _settled(network: Network, kelvin: Array, free: Array, heat: Array) -> Array
 
 def _result(network: Network, times: Array, kelvin: Array) -> Temperatures:
     by_node = dict(zip(network.nodes, kelvin.T, strict=True))
-    if network._recoil is None:
+    if network.recoil is None:
         return Temperatures(times, by_node)
-    wrench = network._recoil(times, kelvin)
+    wrench = network.recoil(times, kelvin)
     return Temperatures(times, by_node, wrench[:, :3], wrench[:, 3:])
 
 
 def _steady_kelvin(network: Network) -> Array:
-    heat, fixed = network._heat.copy(), network._fixed
-    for schedule in network._schedules:
+    heat, fixed = network.heat.copy(), network.fixed
+    for schedule in network.schedules:
         heat[schedule.nodes] += schedule.mean(network.duration)
-    stored = network._capacity * network._start
+    stored = network.capacity * network.initial
     if (
         not (fixed.any() or heat.any() or _groups(network).any())
         and stored.sum() > 0 < len(heat) - 1
     ):
-        return np.full(
-            len(heat), stored.sum() / network._capacity.sum()
-        )  # closed: its heat is kept
+        return np.full(len(heat), stored.sum() / network.capacity.sum())  # closed: its heat is kept
     _require_anchors(network, fixed, heat, "a fixed node")
-    return _settled(network, network._start, ~fixed, heat)
+    return _settled(network, network.initial, ~fixed, heat)
 
 
 def steady(network: Network) -> Temperatures:
@@ -88,18 +86,18 @@ def steady(network: Network) -> Temperatures:
 
 
 def _heat(network: Network, time: float, inside: float) -> Array:
-    heat = network._heat.copy()
-    for schedule in network._schedules:
+    heat = network.heat.copy()
+    for schedule in network.schedules:
         heat[schedule.nodes] += schedule.at(time, inside)
     return heat
 
 
 def _first_state(network: Network) -> tuple[Array, Array]:
     """Temperatures and capacities. Nodes with no `temperature` start from the steady state."""
-    fixed, capacity, kelvin = network._fixed, network._capacity, network._start
+    fixed, capacity, kelvin = network.fixed, network.capacity, network.initial
     if (unknown := np.isnan(capacity) & ~fixed).any():
         raise _fail(network, unknown.argmax(), "needs a `capacity` in J/K, or fixed = true")
-    if network._linked.any() and (alone := ~network._linked & ~fixed).any():
+    if network.linked.any() and (alone := ~network.linked & ~fixed).any():
         raise _fail(network, alone.argmax(), "is floating: no link names it; add one, or remove it")
     massless, heat = (capacity == 0) & ~fixed, _heat(network, 0.0, 1e-9)
     _require_anchors(network, ~massless, heat, "a fixed node or a capacity")
@@ -129,10 +127,10 @@ def _report_times(network: Network) -> Array:
 def transient(network: Network) -> Temperatures:
     """By backward differences of variable step and order; reported times are only interpolated."""
     times, (kelvin, capacity) = _report_times(network), _first_state(network)
-    free, balance, end = ~network._fixed, Balance(network), times[-1]
+    free, balance, end = ~network.fixed, Balance(network), times[-1]
     history, inverse = np.tile(kelvin, (len(times), 1)), 1 / capacity[free]
-    breaks = np.concatenate([[0.0, end], *(own.breaks(end) for own in network._schedules)])
-    sampled = [np.diff(own.times).max() for own in network._schedules if own.smooth]
+    breaks = np.concatenate([[0.0, end], *(own.breaks(end) for own in network.schedules)])
+    sampled = [np.diff(own.times).max() for own in network.schedules if own.smooth]
 
     def whole(state: Array) -> Array:
         kelvin[free] = state

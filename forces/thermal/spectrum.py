@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from forces.constants import Array
-from forces.errors import InputError, require_positive, warn
-from forces.files.tables import read_table
+from forces.base.constants import Array
+from forces.base.errors import InputError, require_positive, warn
+from forces.base.files.tables import read_table
 
 _SUN_TEMPERATURE = 5772.0
 _SECOND_RADIATION_CONSTANT = 1.438776877e-2  # m K
 _LENGTHS = {"m": 1.0, "um": 1e-6, "μm": 1e-6, "micron": 1e-6, "nm": 1e-9}
-_SHARES = {"%": 0.01, "-": 1.0, "1": 1.0}
+_FRACTIONS = {"%": 0.01, "-": 1.0, "1": 1.0}
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ def read_spectrum(path: Path) -> Spectrum:
     reflected = table.find("reflectance", "reflectivity")
     if reflected is None:
         names = ("absorptance", "absorptivity", "emittance", "emissivity")
-        absorbed = table.numbers(table.require(*names), _SHARES)
+        absorbed = table.numbers(table.require(*names), _FRACTIONS)
     else:
-        absorbed = 1 - table.numbers(reflected, _SHARES)
+        absorbed = 1 - table.numbers(reflected, _FRACTIONS)
     bad = (wavelength <= 0) | (absorbed < 0) | (absorbed > 1)
     if bad.any():
         raise InputError(

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forces.constants import Array
-from forces.directions import angle_between, length, normalised
-from forces.errors import InputError, match_name
-from forces.optics import INFRARED, SOLAR
-from raytrace.cpu.rays import new_stack
+from forces.base.constants import Array
+from forces.base.directions import angle_between, length, normalised
+from forces.base.errors import InputError, match_name
+from forces.surface.optics import INFRARED, SOLAR
+from raytrace.exchange.enclosure import plain_enclosure
 from raytrace.exchange.factors import absorption, part_names
-from raytrace.exchange.paths import Walls, first_sides
-from raytrace.exchange.walls import plain_walls
-from raytrace.scene import Scene
+from raytrace.exchange.paths import Enclosure, first_sides
+from raytrace.geometry.rays import new_stack
+from raytrace.geometry.scene import Scene
 
 _FIRST_RAYS, _LATER_RAYS, _KEPT, _ROUNDS = 300_000, 20_000, 300, 30
 
@@ -32,7 +32,7 @@ class Baffle:
 
 
 def _cutoff(
-    scene: Scene, walls: Walls, detector: Array, entrance: Array, axis: Array, seed: int
+    scene: Scene, enclosure: Enclosure, detector: Array, entrance: Array, axis: Array, seed: int
 ) -> float:
     """A random search that narrows on the most oblique clear line from detector to entrance."""
     random, poses = np.random.default_rng(seed), scene.rest_pose
@@ -49,7 +49,7 @@ def _cutoff(
         starts, ends = (points(facets[:, k], weights[:, k]) for k in range(2))
         directions = normalised(ends - starts)
         starts += 4 * scene.clearance * directions
-        met = first_sides(*scene.forest[:2], poses, new_stack(), walls, starts, directions)
+        met = first_sides(*scene.bvh[:2], poses, new_stack(), enclosure, starts, directions)
         angles = np.where(np.isin(met >> 1, entrance), angle_between(directions, axis), -1.0)
         best = np.argsort(-angles)[: min(_KEPT, (angles >= 0).sum())]
         if not len(best):
@@ -84,18 +84,25 @@ def trace_baffle(
         raise InputError(f"the entrance '{entrance}' is not flat; use a disc or a plate")
     axis = normalised(axis) + 0.0
     # The entrance is black, so whatever it absorbs is what the baffle sends back out.
-    walls = plain_walls(scene, np.repeat(part, 2))
-    material = np.where(walls.group == door, walls.shares.shape[1], walls.material)
-    shares = np.concatenate([walls.shares, np.tile([0.0, 0.0, 1.0], (2, 1, 1))], axis=1)
-    walls, weight = walls._replace(material=material, shares=shares), np.zeros(len(material))
+    enclosure = plain_enclosure(scene, np.repeat(part, 2))
+    material = np.where(
+        enclosure.group == door, enclosure.coefficients.shape[1], enclosure.material
+    )
+    fractions = np.concatenate(
+        [enclosure.coefficients, np.tile([0.0, 0.0, 1.0], (2, 1, 1))], axis=1
+    )
+    enclosure, weight = (
+        enclosure._replace(material=material, coefficients=fractions),
+        np.zeros(len(material)),
+    )
     weight[2 * opening + outward] = scene.area[opening]
     rejected, absorbed, tilt = {}, {}, -1.0 if angle is None else float(np.radians(angle))
     for name, band in (("solar", SOLAR), ("infrared", INFRARED)):
-        found = absorption(scene, scene.rest_pose, walls, weight, band, rays, seed, tilt)
+        found = absorption(scene, scene.rest_pose, enclosure, weight, band, rays, seed, tilt)
         absorbed[name] = dict(
-            zip([*names, "space"], found.shares[[door]].toarray()[0].tolist(), strict=True)
+            zip([*names, "space"], found.fractions[[door]].toarray()[0].tolist(), strict=True)
         )
         rejected[name] = absorbed[name].pop(names[door])
     return Baffle(
-        axis.tolist(), _cutoff(scene, walls, sensor, opening, axis, seed), rejected, absorbed
+        axis.tolist(), _cutoff(scene, enclosure, sensor, opening, axis, seed), rejected, absorbed
     )

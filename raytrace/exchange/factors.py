@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from forces.constants import LIGHT_SPEED, Array
-from forces.errors import InputError, warn
-from forces.optics import INFRARED, SOLAR
-from raytrace.cpu.rays import new_stack
-from raytrace.exchange.paths import Sources, Walls, follow
-from raytrace.exchange.walls import about_center_of_mass, plain_walls, sources_of
-from raytrace.probes import exposed_alone
-from raytrace.scene import Scene
-from raytrace.sweep import checked_threads
+from forces.base.constants import LIGHT_SPEED, Array
+from forces.base.errors import InputError, warn
+from forces.base.progress import checked_threads
+from forces.surface.optics import INFRARED, SOLAR
+from raytrace.exchange.enclosure import about_center_of_mass, emitters_of, plain_enclosure
+from raytrace.exchange.paths import Emitters, Enclosure, follow
+from raytrace.geometry.exposure import exposed_alone
+from raytrace.geometry.rays import new_stack
+from raytrace.geometry.scene import Scene
 
 SPACE = "space"
 _RAYS_IN_ALL, _RAYS_PER_GROUP = 8_000_000, (2_000, 1_000_000)
@@ -45,7 +45,7 @@ class ExchangeFactors:
 
 
 class Absorption(NamedTuple):
-    shares: Any  # sparse (groups, groups + 1): where what leaves each group ends; last is space
+    fractions: Any  # sparse (groups, groups + 1): where what leaves each group ends; last is space
     recoil: Array  # (groups, 6) per watt, on top of a free emitter's
     rays: Array  # per group
 
@@ -82,18 +82,18 @@ def checked_rays(rays: int | None, groups: int, seed: int) -> int:
 
 
 def absorption(
-    scene: Scene, poses: Array, walls: Walls, weight: Array, band: int, rays: int, seed: int,
+    scene: Scene, poses: Array, enclosure: Enclosure, weight: Array, band: int, rays: int, seed: int,
     tilt: float = -1.0,
 ) -> Absorption:  # fmt: skip
     """Rays leave the sides of each of `walls.group` in proportion to `weight`."""
-    groups = int(walls.group.max()) + 1
-    sources = sources_of(walls.group, weight, np.full(groups, rays))
+    groups = int(enclosure.group.max()) + 1
+    sources = emitters_of(enclosure.group, weight, np.full(groups, rays))
     pilot = sources._replace(rays=np.full(groups, _PILOT_RAYS))
-    sending = np.bincount(walls.group, weight) > 0
+    sending = np.bincount(enclosure.group, weight) > 0
 
-    def run(own: Sources, group: int) -> tuple[Array, Array, int]:
-        arguments = walls, own, group, group + 1, band, tilt, seed, groups
-        return follow(*scene.forest[:2], poses, new_stack(), *arguments)
+    def run(own: Emitters, group: int) -> tuple[Array, Array, int]:
+        arguments = enclosure, own, group, group + 1, band, tilt, seed, groups
+        return follow(*scene.bvh[:2], poses, new_stack(), *arguments)
 
     def one(group: int) -> tuple[Any, Array]:
         if not sending[group]:
@@ -112,7 +112,7 @@ def absorption(
 
 def emitting_areas(scene: Scene) -> Array:
     """Emissivity times area, per side."""
-    emissivity = scene.shares(INFRARED)[scene.surfaces.sides.material, 2]
+    emissivity = scene.coefficients(INFRARED)[scene.surfaces.sides.material, 2]
     is_cell = np.arange(len(emissivity)) >= 2 * scene.traced
     return np.asarray(
         emissivity * np.repeat(scene.area, 2) * np.where(is_cell, scene.surfaces.exposed, 1)
@@ -122,10 +122,10 @@ def emitting_areas(scene: Scene) -> Array:
 def couplings(found: Absorption, emitting: Array) -> Any:
     """Sparse (groups, groups + 1), m², made reciprocal: each way counts by its rays per m²."""
     density = found.rays / np.maximum(emitting, 1e-300)
-    counts = sparse.diags_array(found.rays * 1.0) @ found.shares[:, :-1]
+    counts = sparse.diags_array(found.rays * 1.0) @ found.fractions[:, :-1]
     both = (counts + counts.T).tocoo()
     both.data /= density[both.row] + density[both.col]
-    return sparse.hstack([both, found.shares[:, [-1]] * emitting[:, None]], "csr")
+    return sparse.hstack([both, found.fractions[:, [-1]] * emitting[:, None]], "csr")
 
 
 def _named(matrix: Any, rows: list[str], columns: list[str], zeros: bool = False) -> Factors:
@@ -140,21 +140,23 @@ def _named(matrix: Any, rows: list[str], columns: list[str], zeros: bool = False
 def exchange_factors(scene: Scene, poses: Array, rays: int | None, seed: int) -> ExchangeFactors:
     names, part = part_names(scene)
     count, area = len(names), np.repeat(scene.area, 2)
-    walls = plain_walls(scene, np.repeat(part, 2) + count * back_sides(scene))
+    enclosure = plain_enclosure(scene, np.repeat(part, 2) + count * back_sides(scene))
     rays = checked_rays(rays, 2 * count, seed)
-    black = walls._replace(shares=np.ascontiguousarray(0 * walls.shares + [0, 0, 1]))
-    first = absorption(scene, poses, black, area, SOLAR, rays, seed).shares
+    black = enclosure._replace(
+        coefficients=np.ascontiguousarray(0 * enclosure.coefficients + [0, 0, 1])
+    )
+    first = absorption(scene, poses, black, area, SOLAR, rays, seed).fractions
     by_part = sparse.hstack([first[:, :count] + first[:, count:-1], first[:, [-1]]], "csr")
-    solar = absorption(scene, poses, walls, area, SOLAR, rays // 2, seed)
+    solar = absorption(scene, poses, enclosure, area, SOLAR, rays // 2, seed)
     emitting = emitting_areas(scene)
-    heat = absorption(scene, poses, walls, emitting, INFRARED, rays // 2, seed)
+    heat = absorption(scene, poses, enclosure, emitting, INFRARED, rays // 2, seed)
     sides, zeros = names + [f"{name} (back)" for name in names], count <= _MOST_PARTS_WITH_ZEROS
     return ExchangeFactors(
         view_factors=_named(by_part[:count], names, [*names, SPACE], zeros),
         back_view_factors=_named(by_part[count:], names, [*names, SPACE], zeros),
-        solar=_named(solar.shares, sides, [*sides, SPACE]),
+        solar=_named(solar.fractions, sides, [*sides, SPACE]),
         infrared=_named(
-            couplings(heat, np.bincount(walls.group, emitting)), sides, [*sides, SPACE]
+            couplings(heat, np.bincount(enclosure.group, emitting)), sides, [*sides, SPACE]
         ),
         areas=dict(zip(names, np.bincount(part, scene.area).tolist(), strict=True)),
         standard_error=_standard_error(first, np.full(2 * count, rays)),
@@ -164,8 +166,8 @@ def exchange_factors(scene: Scene, poses: Array, rays: int | None, seed: int) ->
     )
 
 
-def _standard_error(shares: Any, rays: Array) -> float:
+def _standard_error(fractions: Any, rays: Array) -> float:
     """That of independent rays, which the evenly spread ones only improve on."""
-    entries = shares.tocoo()
+    entries = fractions.tocoo()
     variance = entries.data * (1 - entries.data) / rays[entries.row]
     return float(np.sqrt(variance.max(initial=0.0)))

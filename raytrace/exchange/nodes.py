@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from forces import tally
-from forces.constants import Array
-from forces.errors import InputError, match_name
-from forces.lookup import distinct_nodes, node_weights
-from forces.optics import INFRARED, SOLAR
-from forces.poses import PoseBlend, spread_poses
+from forces.base.constants import Array
+from forces.base.errors import InputError, match_name
+from forces.grid.lookup import distinct_nodes, node_weights
+from forces.spacecraft.poses import PoseBlend, spread_poses
+from forces.surface import tally
+from forces.surface.optics import INFRARED, SOLAR
+from raytrace.engines.tracer import Tracer
+from raytrace.exchange.enclosure import free_recoil, plain_enclosure
 from raytrace.exchange.factors import (
     absorption,
     back_sides,
@@ -19,10 +21,8 @@ from raytrace.exchange.factors import (
     emitting_areas,
     part_names,
 )
-from raytrace.exchange.walls import free_recoil, plain_walls
-from raytrace.lattice import default_pixel, views
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer
+from raytrace.geometry.lattice import default_pixel, views
+from raytrace.geometry.scene import Scene
 
 _POSE_SPACING, _MOST_POSES = 0.5, 10
 _PLANET_BANDS = 18
@@ -54,7 +54,7 @@ class PartNodes:
         rays: int | None, seed: int,
     ) -> None:  # fmt: skip
         self.names, self._group = _groups(scene, ties)
-        joints, walls = scene.model.craft.joints, plain_walls(scene, self._group)
+        joints, enclosure = scene.model.craft.joints, plain_enclosure(scene, self._group)
         self._scene, self._tracer = scene, Tracer(scene, "cpu")
         if suns is None:
             self._suns, poses, self._blend = (
@@ -71,15 +71,17 @@ class PartNodes:
         rays = checked_rays(rays, 2 * len(self.names) * len(poses), seed)
         emitting, sides = emitting_areas(scene), np.arange(len(self._group))
         total = np.bincount(self._group, emitting)
-        scattering = np.repeat(scene.area, 2) * walls.shares[SOLAR, walls.material, 1]
-        heat = [absorption(scene, own, walls, emitting, INFRARED, rays, seed) for own in poses]
-        light = [absorption(scene, own, walls, scattering, SOLAR, rays // 4, seed) for own in poses]
+        scattering = np.repeat(scene.area, 2) * enclosure.coefficients[SOLAR, enclosure.material, 1]
+        heat = [absorption(scene, own, enclosure, emitting, INFRARED, rays, seed) for own in poses]
+        light = [
+            absorption(scene, own, enclosure, scattering, SOLAR, rays // 4, seed) for own in poses
+        ]
         time_in = np.bincount(self._blend.argmax(axis=1), minlength=len(poses)) / len(self._blend)
         self.couplings: Any = sum(
             t * couplings(h, total) for t, h in zip(time_in, heat, strict=True)
         )
         self._scattered = [
-            sum(t * found.shares[:, :-1] for t, found in zip(time_in, band, strict=True))
+            sum(t * found.fractions[:, :-1] for t, found in zip(time_in, band, strict=True))
             for band in (light, heat)
         ]
         self._recoil = np.array([found.recoil * total[:, None] for found in heat])
@@ -89,12 +91,12 @@ class PartNodes:
     def absorbed(self, sources: Array, suns: Array, band: int = SOLAR, coarse: int = 1) -> Array:
         """Watts (n, nodes) per W/m² of light from each of the unit vectors `sources`."""
         scene, result = self._scene, np.zeros((2, len(sources), len(self.names)))
-        shares = scene.shares(band)[scene.surfaces.sides.material]
+        coefficients = scene.coefficients(band)[scene.surfaces.sides.material]
         seen = views(scene, sources, coarse * default_pixel(scene), suns)
         for i, lit in enumerate(self._tracer.tallies(seen, _REFLECTIONS, band)):
             power = lit.light[:, tally.DIRECT] + lit.light[:, tally.MIRRORED]
             for k, column in enumerate((2, 1)):
-                own = power * shares[lit.sides, column]
+                own = power * coefficients[lit.sides, column]
                 result[k, i] = np.bincount(self._group[lit.sides], own, len(self.names))
         return np.asarray(result[0] + result[1] @ self._scattered[band])
 

@@ -4,10 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forces.compiled import helper, inlined, kernel
-from forces.constants import Array
-from forces.optics import INFRARED, LAMBERT
-from forces.vectors import (
+from forces.base.compiled import helper, inlined, kernel
+from forces.base.constants import Array
+from forces.base.vectors import (
     Vector,
     accumulate,
     cross,
@@ -21,7 +20,8 @@ from forces.vectors import (
     triangle_point,
     turned,
 )
-from raytrace.cpu.rays import Geometry, geometry, nearest
+from forces.surface.optics import INFRARED, LAMBERT
+from raytrace.geometry.rays import Geometry, geometry, nearest
 
 # Steps of a Kronecker sequence, which spreads the rays' starts far more evenly than chance.
 _STEPS = 1.1673039782614187 ** -np.arange(1.0, 5.0)
@@ -30,7 +30,7 @@ _MOST_BOUNCES = 2000
 _FAINT = 0.2
 
 
-class Walls(NamedTuple):
+class Enclosure(NamedTuple):
     """The surfaces as rays see them. Geometry is in the rest pose."""
 
     triangles: Array
@@ -39,14 +39,14 @@ class Walls(NamedTuple):
     traced: int
     clearance: float
     material: Array  # per side
-    shares: Array  # (band, material): specular, diffuse and absorbed
+    coefficients: Array  # (band, material): specular, diffuse and absorbed
     reemitted: Array  # (sides, 2): share of what is absorbed that leaves this side, and its partner
     partner: Array
     exposed: Array  # per side; a ray from a partly hidden side to a hidden one began inside a solid
     group: Array  # per side, for the tally of what is absorbed
 
 
-class Sources(NamedTuple):
+class Emitters(NamedTuple):
     """Zones of sides. Zone k has `sides[starts[k]:starts[k + 1]]`, drawn by their `running` weight."""
 
     sides: Array
@@ -73,11 +73,13 @@ def _leaving(normal: Vector, sine_squared: float, turn: float) -> Vector:
 
 
 @inlined
-def _plane(walls: Walls, poses: Array, side: int, a: float, b: float) -> tuple[Vector, Vector]:
+def _plane(
+    enclosure: Enclosure, poses: Array, side: int, a: float, b: float
+) -> tuple[Vector, Vector]:
     """The side's posed normal, and its point at the barycentric a and b."""
     facet = side >> 1
-    own, point = poses[walls.body[facet]], triangle_point(walls.triangles[facet], a, b)
-    normal = scaled(turned(own, 0, read(walls.normal[facet], 0)), -1.0 if side & 1 else 1.0)
+    own, point = poses[enclosure.body[facet]], triangle_point(enclosure.triangles[facet], a, b)
+    normal = scaled(turned(own, 0, read(enclosure.normal[facet], 0)), -1.0 if side & 1 else 1.0)
     return normal, plus(turned(own, 0, point), read(own, 9), 1.0)
 
 
@@ -89,13 +91,13 @@ def _add_line(row: Any, point: Vector, direction: Vector, weight: float) -> None
 
 @helper
 def _meet(
-    scene: Geometry, walls: Walls, poses: Array, start: Vector, direction: Vector
+    scene: Geometry, enclosure: Enclosure, poses: Array, start: Vector, direction: Vector
 ) -> tuple[int, Vector, Vector]:
     """The first side on the way (or −1), its normal, and the point on it."""
     facet, distance = nearest(scene, start, direction, 0.0)
     if facet < 0:
         return -1, direction, start
-    normal, corner = _plane(walls, poses, 2 * facet, 0.0, 0.0)
+    normal, corner = _plane(enclosure, poses, 2 * facet, 0.0, 0.0)
     point = plus(start, direction, distance)
     point = plus(point, normal, dot(normal, minus(corner, point)))
     if dot(normal, direction) < 0:
@@ -105,43 +107,43 @@ def _meet(
 
 @helper
 def _walk(
-    scene: Geometry, walls: Walls, poses: Array, met: tuple[int, Vector, Vector], direction: Vector,
+    scene: Geometry, enclosure: Enclosure, poses: Array, met: tuple[int, Vector, Vector], direction: Vector,
     band: int, random: Any, escaped: Array, absorbed: Array,
 ) -> int:  # fmt: skip
     """Follow a ray from its first hit; add its momentum to `escaped` by band. Returns its hits."""
     (side, normal, point), weight = met, 1.0
     for bounce in range(1, _MOST_BOUNCES):
-        specular, diffuse, taken = read(walls.shares[band, walls.material[side]], 0)
-        here, behind = taken * walls.reemitted[side, 0], taken * walls.reemitted[side, 1]
+        specular, diffuse, taken = read(enclosure.coefficients[band, enclosure.material[side]], 0)
+        here, behind = taken * enclosure.reemitted[side, 0], taken * enclosure.reemitted[side, 1]
         onward, choice = specular + diffuse + here + behind, _uniform(random)
         if weight > _FAINT:
-            absorbed[walls.group[side]] += weight * (1 - onward)
+            absorbed[enclosure.group[side]] += weight * (1 - onward)
             weight, choice = weight * onward, choice * onward
         if choice >= onward:
-            absorbed[walls.group[side]] += weight
+            absorbed[enclosure.group[side]] += weight
             return bounce
         if choice < specular:
             direction = mirrored(direction, normal)
         else:
             band = band if choice < specular + diffuse else INFRARED
             if choice >= onward - behind:
-                normal, corner = _plane(walls, poses, walls.partner[side], 0.0, 0.0)
+                normal, corner = _plane(enclosure, poses, enclosure.partner[side], 0.0, 0.0)
                 point = plus(point, normal, dot(normal, minus(corner, point)))
             direction = _leaving(normal, _uniform(random), _uniform(random))
-        start = plus(point, normal, walls.clearance)
-        side, normal, point = _meet(scene, walls, poses, start, direction)
+        start = plus(point, normal, enclosure.clearance)
+        side, normal, point = _meet(scene, enclosure, poses, start, direction)
         if side < 0:
             _add_line(escaped[band], start, direction, weight)
             absorbed[len(absorbed) - 1] += weight
             return bounce
-    absorbed[walls.group[side]] += weight
+    absorbed[enclosure.group[side]] += weight
     return _MOST_BOUNCES
 
 
 @kernel
 def follow(
-    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], walls: Walls,
-    sources: Sources, first_zone: int, last_zone: int, band: int, tilt: float, seed: int, groups: int,
+    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], enclosure: Enclosure,
+    sources: Emitters, first_zone: int, last_zone: int, band: int, tilt: float, seed: int, groups: int,
 ) -> tuple[Array, Array, int]:  # fmt: skip
     """Send rays from each zone: diffusely, or at a `tilt` (radians) of zero or more to the normal.
 
@@ -165,12 +167,14 @@ def follow(
             for k in range(4):
                 spread[k] = (spread[k] + _STEPS[k]) % 1.0
             side, root = sources.sides[at], np.sqrt(spread[0])
-            normal, point = _plane(walls, poses, side, root * (1 - spread[1]), root * spread[1])
+            normal, point = _plane(enclosure, poses, side, root * (1 - spread[1]), root * spread[1])
             direction = _leaving(normal, spread[2] if tilt < 0 else np.sin(tilt) ** 2, spread[3])
             met = np.int64(-1), normal, point
-            if sources.rays[zone] and side >> 1 < walls.traced:
-                met = _meet(scene, walls, poses, plus(point, normal, walls.clearance), direction)
-            if met[0] >= 0 and walls.exposed[met[0]] == 0 < walls.exposed[side] < 1 - 1e-9:
+            if sources.rays[zone] and side >> 1 < enclosure.traced:
+                met = _meet(
+                    scene, enclosure, poses, plus(point, normal, enclosure.clearance), direction
+                )
+            if met[0] >= 0 and enclosure.exposed[met[0]] == 0 < enclosure.exposed[side] < 1 - 1e-9:
                 continue
             sent += 1
             _add_line(sums[0], point, plus(scaled(normal, LAMBERT), direction, -1.0), 1.0)
@@ -178,7 +182,9 @@ def follow(
                 stopped += 1
                 _add_line(sums[1], point, direction, 1.0)
             if met[0] >= 0:
-                hits += _walk(scene, walls, poses, met, direction, band, random, escaped, absorbed)
+                hits += _walk(
+                    scene, enclosure, poses, met, direction, band, random, escaped, absorbed
+                )
             else:
                 absorbed[groups] += 1
         for k in range(6):
@@ -192,7 +198,7 @@ def follow(
 
 @kernel
 def first_sides(
-    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], walls: Walls,
+    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], enclosure: Enclosure,
     starts: Array, directions: Array,
 ) -> Array:  # fmt: skip
     """The side that each ray meets, or −1."""
@@ -201,5 +207,5 @@ def first_sides(
         np.empty(len(starts), np.int64),
     )
     for i in range(len(starts)):
-        sides[i] = _meet(scene, walls, poses, read(starts[i], 0), read(directions[i], 0))[0]
+        sides[i] = _meet(scene, enclosure, poses, read(starts[i], 0), read(directions[i], 0))[0]
     return sides

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from forces.constants import STEFAN_BOLTZMANN, Array
-from forces.directions import rotated, unit_vectors
+from forces.base.constants import STEFAN_BOLTZMANN, Array
+from forces.base.directions import rotated, unit_vectors
 from forces.orbit.track import Track
 from forces.planets.light import planet_beams
 from forces.thermal.network import Network, symmetric
@@ -14,7 +14,7 @@ from forces.thermal.networkfile import NetworkFile
 from forces.thermal.schedule import Schedule
 from raytrace.exchange.factors import SPACE
 from raytrace.exchange.nodes import PartNodes
-from raytrace.scene import Scene
+from raytrace.geometry.scene import Scene
 
 _SPACE_TEMPERATURE = 2.725
 _RINGS = 12
@@ -27,25 +27,25 @@ def _with_nodes(network: Network, names: list[str]) -> Network:
     return replace(
         network,
         nodes=(*network.nodes, *new),
-        _capacity=np.append(network._capacity, zeros),
-        _start=np.append(network._start, np.where(new == SPACE, _SPACE_TEMPERATURE, np.nan)),
-        _fixed=np.append(network._fixed, new == SPACE),
-        _heat=np.append(network._heat, zeros),
-        _conduction=sparse.block_diag([network._conduction, empty], "csr"),
-        _radiation=sparse.block_diag([network._radiation, empty], "csr"),
-        _linked=np.append(network._linked, zeros == 0),
+        capacity=np.append(network.capacity, zeros),
+        initial=np.append(network.initial, np.where(new == SPACE, _SPACE_TEMPERATURE, np.nan)),
+        fixed=np.append(network.fixed, new == SPACE),
+        heat=np.append(network.heat, zeros),
+        conduction=sparse.block_diag([network.conduction, empty], "csr"),
+        radiation=sparse.block_diag([network.radiation, empty], "csr"),
+        linked=np.append(network.linked, zeros == 0),
     )
 
 
 def _orbit_loads(parts: PartNodes, track: Track) -> Array:
-    world, suns, flux = track.world, track.sun_in_body, track.unshaded_flux * track.sunlit
+    system, suns, flux = track.system, track.sun_in_body, track.unshaded_flux * track.sunlit
     watts = np.zeros((len(suns), len(parts.names)))
     if (lit := flux > 0).any():
         watts[lit] = parts.absorbed(suns[lit], suns[lit], coarse=2) * flux[lit, None]
-    if world.body.ground is not None:
+    if system.body.ground is not None:
         sun = rotated(track.rotation, track.sun)
         sources, beams = planet_beams(
-            world.body, track.fixed, sun, world.solar_constant, _RINGS, track.time
+            system.body, track.fixed, sun, system.solar_constant, _RINGS, track.time
         )
         watts += parts.from_planet(sources @ (track.rotation @ track.attitude), beams)
     return watts
@@ -66,8 +66,8 @@ def tied(network: Network, file: NetworkFile, scene: Scene, track: Track | None)
     )
     upper = found.row < found.col
     pairs = np.column_stack([index[found.row], index[found.col]])[upper]
-    radiation = network._radiation + symmetric(pairs, found.data[upper], len(place))
-    schedules = network._schedules
+    radiation = network.radiation + symmetric(pairs, found.data[upper], len(place))
+    schedules = network.schedules
     if suns is not None:
         watts = (
             file.flux * parts.absorbed(suns, suns) if track is None else _orbit_loads(parts, track)
@@ -77,4 +77,4 @@ def tied(network: Network, file: NetworkFile, scene: Scene, track: Track | None)
     def recoil(at: Array, kelvin: Array) -> Array:
         return parts.recoil(times, at, STEFAN_BOLTZMANN * kelvin[:, index[:-1]] ** 4)
 
-    return replace(network, _radiation=radiation, _schedules=schedules, _recoil=recoil)
+    return replace(network, radiation=radiation, schedules=schedules, recoil=recoil)

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 import sunforce
-from forces.files.atomic import require_writable
+from forces.base.files.atomic import require_writable
 from sunforce._commands import options
 from sunforce._commands.printing import print_json, progress_display
 

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 import sunforce
+from forces.formats.tables import FORMATS
 from sunforce._commands import options
 from sunforce._commands.printing import print_json
 
@@ -17,9 +18,7 @@ _LOSSES = {
 
 @click.command("export")
 @click.argument("grid")
-@click.option(
-    "--format", required=True, help="surfer, spad, basilisk, fourier, gamit, boxwing, csv"
-)
+@click.option("--format", required=True, help=", ".join(FORMATS))
 @options.output("The file; a prefix for surfer, and a folder for gamit.")
 @click.option("--step", type=float, metavar="DEG", help="[default: the grid's]")
 @options.include

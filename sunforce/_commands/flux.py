@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import sunforce
-from forces.constants import SOLAR_CONSTANT
+from forces.base.constants import SOLAR_CONSTANT
 from sunforce._commands import options
 from sunforce._commands.printing import print_json
 

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import sunforce
-from forces.errors import InputError, warn
+from forces.base.errors import InputError, warn
 from sunforce._commands import options
 from sunforce._commands.printing import print_json, print_table
 

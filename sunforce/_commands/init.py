@@ -3,8 +3,8 @@ from pathlib import Path
 import click
 
 import sunforce
-from forces.errors import InputError
-from forces.files.atomic import write_file
+from forces.base.errors import InputError
+from forces.base.files.atomic import write_file
 from sunforce._commands import options
 from sunforce._commands.printing import print_json
 

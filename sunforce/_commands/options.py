@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 import sunforce
-from forces.constants import SOLAR_CONSTANT
-from forces.errors import InputError
-from forces.files.atomic import require_writable
+from forces.base.constants import SOLAR_CONSTANT
+from forces.base.errors import InputError
+from forces.base.files.atomic import require_writable
 from sunforce._commands.printing import progress_display
 
 _MESH_OPTIONS: dict[str, tuple[Any, str]] = {
@@ -43,7 +43,7 @@ def mesh_options(command: Callable[..., None]) -> Callable[..., None]:
 def without_mass(model: str, mesh: dict[str, Any]) -> dict[str, Any]:
     """`mesh` for a command whose result does not depend on mass."""
 
-    from meshes.readers import mesh_kind
+    from meshes.readers.dispatch import mesh_kind
 
     return {"mass": 1.0} | mesh if mesh_kind(Path(model)) else mesh
 

@@ -2,12 +2,14 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import click
 import msgspec
+
+from forces.base.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5.0
 
@@ -65,7 +67,7 @@ class _Lines:
 
 
 @contextmanager
-def progress_display() -> Iterator[Callable[[str, int, int], None]]:
+def progress_display() -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield _Lines()
         return

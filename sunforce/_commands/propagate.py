@@ -13,8 +13,8 @@ from sunforce._commands.printing import print_json, print_table
 @options.as_json
 def command(scenario: Any, output: str, as_json: bool) -> None:
     """Fly a scenario's orbit, or give the forces along its trajectory."""
-    from forces.directions import length
-    from forces.orbit.flight import flight_format
+    from forces.base.directions import length
+    from forces.scenario.flight import flight_format
 
     flight_format(output)
     flight = sunforce.propagate(scenario)

@@ -3,8 +3,8 @@ from typing import Any
 import click
 
 import sunforce
-from forces.constants import SOLAR_CONSTANT
-from forces.files.atomic import require_writable
+from forces.base.constants import SOLAR_CONSTANT
+from forces.base.files.atomic import require_writable
 from sunforce._commands import options
 from sunforce._commands.printing import print_json, print_table, progress_display
 

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from forces.files.dates import parse_date
-from forces.files.tables import csv_text, parse_table
-from forces.orbit.time import iso, parse_time
+from forces.base.files.dates import parse_date
+from forces.base.files.tables import csv_text, parse_table
+from forces.base.time import iso, parse_time
 from sunforce import InputError
 from tools.fuzz import TARGETS, attempt
 

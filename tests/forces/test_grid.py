@@ -95,8 +95,8 @@ def test_version_1_files_open_whole(name, tmp_path):
     assert miss(table.force([1, 0, 0], 1367, bus_only=True), cube) < 2e-3
     assert (table.mass, isinstance(table, Series)) == (250, name.startswith("series"))
     assert table.provenance.model_text == (STORED / "model-1.toml").read_text()
-    assert table._craft.beamed_power() == pytest.approx([0, 0, 30])
-    from_below = table._planet.respond(
+    assert table.craft.beamed_power() == pytest.approx([0, 0, 30])
+    from_below = table.planet_response.respond(
         np.array([[1.0, 0, 0]]), np.array([[[0, 0, -1.0]]]), np.ones((1, 1, 2))
     )
     assert from_below[0, 0, 2] == pytest.approx((1.3 + 0.4 / 3) / C, rel=0.03)

@@ -5,7 +5,7 @@ import pytest
 import xarray
 
 from forces.planets.bodies import BODIES
-from forces.planets.shadow import ShadowModel, discs, sunlit_share
+from forces.planets.shadow import ShadowModel, discs, shadow_function
 from sunforce import face_flux, find_eclipses
 from tests.support import AU, SIGMA, direction, keys, unit
 
@@ -91,7 +91,7 @@ def test_penumbra_of_the_oblate_earth(darkened, latitude):
     model, sun = ShadowModel(limb_darkening=darkened), np.array([[AU, 0, 0]])
     for offset in (-90e3, -30e3, 10e3, 80e3):
         position = (EARTH + offset) * direction(latitude, 90) - [26e6, 0, 0]
-        found = sunlit_share(
+        found = shadow_function(
             model, discs(model, BODIES["earth"], position[None], sun, np.eye(3)[2])
         )
         assert found[0] == pytest.approx(
@@ -112,7 +112,9 @@ def test_ring_eclipse_and_linear_penumbra():
         np.array([[AU, 0, 0]]),
         np.eye(3)[2],
     )
-    assert sunlit_share(model, seen)[0] == pytest.approx(0.5 + 2e4 / (2 * 1e7 * SUN / AU), abs=5e-3)
+    assert shadow_function(model, seen)[0] == pytest.approx(
+        0.5 + 2e4 / (2 * 1e7 * SUN / AU), abs=5e-3
+    )
 
 
 def eclipses(tmp_path, **values):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from meshes.assembly import bundled_names
-from meshes.palette import library
+from meshes.materials import library
 from sunforce import check_model, load_model, trace_force
 from tests.support import BLACK, GREY, MIRROR, miss, part, plate_force, write_model, write_obj
 

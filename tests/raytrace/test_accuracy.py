@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from forces.optics import INFRARED, SOLAR
+from forces.grid.response import HEAT, SRP
 from forces.planets.bodies import BODIES
 from forces.planets.light import planet_beams
-from forces.response import HEAT, SRP
-from raytrace.lattice import default_pixel
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer
+from forces.surface.optics import INFRARED, SOLAR
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.lattice import default_pixel
+from raytrace.geometry.scene import Scene
 from sunforce import (
     build_grid,
     build_series,
@@ -76,7 +76,10 @@ def test_series_from_a_grid_and_its_warning(lopsided):
 @pytest.mark.parametrize("height", [8e5, 2e7])
 @pytest.mark.parametrize("band", [SOLAR, INFRARED])
 def test_planet_tables_match_direct_traces(lopsided, lopsided_file, height, band):
-    tables, tracer = load_grid(lopsided)._planet, Tracer(Scene(load_model(lopsided_file)), "cpu")
+    tables, tracer = (
+        load_grid(lopsided).planet_response,
+        Tracer(Scene(load_model(lopsided_file)), "cpu"),
+    )
     for up, sun in zip(random_directions(8, 1), random_directions(8, 2), strict=True):
         up = up * np.sign(up @ sun)
         sources, flux = planet_beams(
@@ -93,7 +96,7 @@ def test_more_poses_serve_a_two_axis_wing(model):
     wing = part("plate", size=[2, 2], rotation=[0, 90, 0], position=[0, 1.8, 0], joint="b")
     craft = model(GREY + joints + wing + part("box", size=[1, 1, 1]))
     tables, tracer = (
-        build_grid(craft, step=45, planet_poses=40)._planet,
+        build_grid(craft, step=45, planet_poses=40).planet_response,
         Tracer(Scene(craft), "cpu"),
     )
     assert len(tables.pose_suns) == 40

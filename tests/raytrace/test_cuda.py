@@ -6,13 +6,13 @@ import sys
 import numpy as np
 import pytest
 
-from forces.optics import INFRARED, SOLAR
-from forces.table import EVERYTHING
-from raytrace.cuda import engine as cuda
-from raytrace.cuda.device import NoDeviceError, driver_present, open_device
-from raytrace.lattice import default_pixel, views
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer
+from forces.grid.table import EVERYTHING
+from forces.surface.optics import INFRARED, SOLAR
+from raytrace.engines.cuda import engine as cuda
+from raytrace.engines.cuda.device import NoDeviceError, driver_present, open_device
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.lattice import default_pixel, views
+from raytrace.geometry.scene import Scene
 from sunforce import InputError, build_grid, load_model, trace_force
 from tests.raytrace.host_cupy import HostCupy
 from tests.support import miss, random_directions

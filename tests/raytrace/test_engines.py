@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from forces import tally
-from forces.optics import SOLAR
-from raytrace.lattice import default_pixel, views
-from raytrace.scene import Scene
-from raytrace.tracer import Tracer
+from forces.surface import tally
+from forces.surface.optics import SOLAR
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.lattice import default_pixel, views
+from raytrace.geometry.scene import Scene
 from sunforce import build_grid, load_model, trace_force
 from tests.support import EXAMPLES, GREY, miss, part, random_directions, write_model, write_obj
 from tools.benchmark_set import ALL_MESHES, uniform_model

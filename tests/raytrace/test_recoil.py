@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import fsolve
 
+from forces.thermal.laws.blanket import Blanket
 from forces.thermal.panel import panel_laws, steady_state
-from raytrace.scene import Scene
+from raytrace.geometry.scene import Scene
 from sunforce import build_grid, load_model, trace_force
 from tests.support import MIRROR, SIGMA, C, direction, keys, miss, part
 
@@ -40,7 +41,7 @@ def test_blanket_head_on(model):
     craft, leak = model(BLANKET + part("box", "mli", size=[1, 1, 1])), 0.02 * SIGMA * 298**4 / 1.02
     found = trace_force(craft, [0, 0, 1], flux=1368, pixel=0.002).thermal
     assert miss(found - [0, 0, 2 / 3 * leak / C], [0, 0, -2.823e-6]) < 5e-4
-    kelvin = craft.materials[0].surface_temperature(np.array(0.94 * 1368))
+    kelvin = Blanket.surface_temperature(craft.materials[0], np.array(0.94 * 1368))
     assert kelvin == pytest.approx(386.81, abs=0.01)
 
 

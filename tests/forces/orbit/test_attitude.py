@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from forces.orbit.loads import orbit_track
+from forces.scenario.loads import orbit_track
 from sunforce import InputError, heat_loads, propagate
 from tests.support import miss, unit
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import sunforce
-from forces.orbit.icgem import BUNDLED_FIELD
+from forces.formats.icgem import BUNDLED_FIELD
 from tests.forces.orbit import peer
 from tests.support import AU, C, keys, miss, random_directions
 

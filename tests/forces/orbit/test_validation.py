@@ -5,9 +5,9 @@ import gzip
 import numpy as np
 import pytest
 
-from forces.orbit.icgem import read_icgem
-from forces.orbit.sinex import read_metadata
-from forces.orbit.time import parse_time
+from forces.base.time import parse_time
+from forces.formats.icgem import read_icgem
+from forces.formats.sinex import read_metadata
 from sunforce import InputError, find_eclipses, propagate, read_sp3, validate
 from tests.support import C
 
@@ -176,7 +176,7 @@ def test_every_orbit_file_reads(data, pattern, scale, epochs, first, satellite, 
     )
     assert np.linalg.norm(position, axis=1) == pytest.approx(1e3 * kilometres, rel=0.025)
     if np.isfinite(velocity).any():
-        interval = orbits._time[1] - orbits._time[0]
+        interval = orbits.times[1] - orbits.times[0]
         assert (
             np.abs(np.diff(position, axis=0) / interval - (velocity[1:] + velocity[:-1]) / 2).max()
             < 20

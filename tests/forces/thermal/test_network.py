@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from meshes.palette import library
+from meshes.materials import library
 from sunforce import InputError, Spectrum, face_flux, read_spectrum, solve_network, trace_force
 from tests.support import AU, BLACK, SIGMA, C, keys, miss, part, write_model
 
@@ -114,7 +114,7 @@ def test_a_node_of_no_capacity_follows_at_once():
 def test_the_layered_panel_as_a_network(model):
     from forces.thermal.conduction import conduct, layer_nodes
     from forces.thermal.panel import panel_laws
-    from raytrace.scene import Scene
+    from raytrace.geometry.scene import Scene
 
     layers = library()["silicon-array"].layers
     halves = np.array([x.thickness * x.density * x.specific_heat / 2 for x in layers])

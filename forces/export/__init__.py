@@ -1,1 +1,0 @@
-"""Other programs' tables: one module per format reads and writes it."""

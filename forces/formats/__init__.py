@@ -1,0 +1,1 @@
+"""Other programs' files: force tables, orbits, attitude, metadata and gravity fields."""

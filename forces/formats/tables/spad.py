@@ -1,0 +1,155 @@
+"""SPAD tables for GMAT: vector areas that point the way the force does."""
+
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from forces.base.constants import LIGHT_SPEED, Array
+from forces.base.directions import rms_length, spiral
+from forces.base.errors import InputError
+from forces.base.files.schema import located
+from forces.base.files.text import one_line, read_text
+from forces.formats.tables.request import Format, Request, Samples, Written
+from forces.grid.lookup import interpolate, node_angles
+from forces.grid.planet_response import AREA
+
+_CURE = "is the file cut off?"
+
+
+def _text(request: Request, analysis: str, areas: Array) -> str:
+    table, step = request.table, 180 / request.bands
+    head = {
+        "Version": "4.22",
+        "System": one_line(table.name.replace(":", " ")) or "spacecraft",
+        "Analysis Type": analysis,
+        "Pixel Size": table.provenance.pixel or 0,
+        "Pressure": 1,
+        "Center of Mass": "({:g}, {:g}, {:g})".format(*table.craft.center_of_mass),
+        "Current time": f"{datetime.now(UTC):%b %d, %Y %H:%M:%S}",
+    }
+    lines = [f"{key:19}: {value}" for key, value in head.items()] + [""]
+    for number, name, end in ((1, "Azimuth", 180), (2, "Elevation", 90)):
+        lines += [f"Motion    : {number}", f"  Name    : {name}", "  Method  : Step"]
+        lines += [f"  Minimum : {-end}", f"  Maximum : {end}", f"  Step    : {step:.12g}"]
+    lines += [": END", "", f"{'Record count':19}: {areas[..., 0].size}", ""]
+    for cells in (
+        ("Azimuth", "Elevation", "Force(X)", "Force(Y)", "Force(Z)"),
+        ("degrees", "degrees", "m^2", "m^2", "m^2"),
+        ("-" * 16,) * 5,
+    ):
+        lines.append(" ".join(f"{cell:16}" for cell in cells).rstrip())
+    elevations, azimuths = node_angles(request.bands)
+    lines += [
+        f"{azimuth:16.12g} {elevation:16.12g} " + " ".join(f"{x + 0.0:16.9e}" for x in areas[i, j])
+        for j, azimuth in enumerate(azimuths)
+        for i, elevation in enumerate(elevations)
+    ]
+    return "\n".join([*lines, ""])
+
+
+def write(request: Request) -> Written:
+    if request.drag_coefficient is not None:
+        return _write_drag(request, request.drag_coefficient, request.sun)
+    forces = request.force(request.nodes)
+    text = _text(request, "Area", forces * LIGHT_SPEED / request.flux)
+    layout = "force / (flux / c) in m2, pointing the way the force does, by the Sun's direction"
+    return Written({request.path: text}, {"values": layout}, request.bilinear_misfit(forces))
+
+
+def _flow_areas(request: Request, flows: Array, sun: Array | None) -> Array:
+    """The projected area (poses, n) against each flow, with the joints facing a few Suns."""
+    table = request.table
+    if all(joint.angle is not None for joint in table.craft.joints):
+        areas = table.evaluate(flows).lit_area[None]
+    elif table.planet_response is None:
+        areas = np.array([np.nan])
+    else:
+        light = np.tile([1.0, 0.0], (len(flows), 1, 1))
+        areas = np.array([
+            table.planet_response.respond(np.tile(facing, (len(flows), 1)), flows[:, None], light)[:, 0, AREA]
+            for facing in (spiral(24) if sun is None else [sun])
+        ])  # fmt: skip
+    if np.isnan(areas).any() or request.bus_only or request.include != "both":
+        raise InputError(
+            f"{table.name}: a drag table needs the whole spacecraft's projected areas; use a grid "
+            "built with its planet light, and neither --bus-only nor --include"
+        )
+    return areas.clip(0)
+
+
+def _write_drag(request: Request, coefficient: float, sun: Array | None) -> Written:
+    """With no `sun`, the areas are means over the poses of the joints."""
+    mean = _flow_areas(request, request.nodes.reshape(-1, 3), sun).mean(axis=0)
+    areas = -coefficient * mean.reshape(*request.nodes.shape[:2], 1) * request.nodes
+    each = -coefficient * _flow_areas(request, request.probes, sun)[..., None] * request.probes
+    missed = interpolate(areas, request.probes)[0] - each.mean(axis=0)
+    facts = {
+        "values": "force / (density * speed^2 / 2) in m2, pointing the way the force does, by the "
+        "direction of the velocity through the air",
+        "drag_coefficient": coefficient,
+        "includes": "drag",
+        "joints": "mean over all poses" if sun is None else f"facing {sun.round(6).tolist()}",
+    }
+    size = rms_length(each) or 1.0
+    losses = {"joint_motion": rms_length(each - each.mean(axis=0)) / size}
+    text = _text(request, "Drag", areas)
+    return Written({request.path: text}, facts, rms_length(missed) / size, losses)
+
+
+def parse(text: str) -> Samples:
+    parts = re.split(r"(?m)^[ \t]*---[- \t]*$", text)
+    pairs = (line.partition(":") for line in parts[0].split("\n"))
+    head = {" ".join(key.lower().split()): value.strip() for key, _, value in pairs}
+    if len(parts) < 2 or "record count" not in head:
+        raise InputError(
+            f"has no `Record count` above a dashed line; {_CURE} Or is it no SPAD file?"
+        )
+    if head.get("analysis type", "area").lower() == "drag":
+        raise InputError("is a drag table; give one of `Analysis Type : Area`")
+    rows = [line.split() for line in parts[1].split("\n") if line.strip()]
+    try:
+        records, pressure = np.array(rows, dtype=float), float(head.get("pressure", 1))
+        if len(rows) != int(head["record count"]) or records.ndim != 2 or records.shape[1] < 5:
+            raise ValueError
+        if not (np.abs(records) < 1e20).all():
+            raise ValueError
+    except ValueError:
+        count = head["record count"][:20]
+        raise InputError(
+            f"does not hold {count} records of equally many numbers; {_CURE}"
+        ) from None
+    if pressure != 1:
+        raise InputError(
+            f"has Pressure {pressure:g}, so it holds no areas; make it with Pressure 1"
+        )
+    titles = next((line for line in parts[0].lower().split("\n") if "force(x)" in line), "")
+    if titles.strip().startswith("elev"):
+        records[:, :2] = records[:, 1::-1].copy()
+    (azimuths, column), (elevations, row) = (
+        np.unique(a, return_inverse=True) for a in records.T[:2]
+    )
+    regular = (
+        len(azimuths) * len(elevations) == len(set(zip(row, column, strict=True))) == len(rows)
+    )
+    for angles, end in ((azimuths, 180), (elevations, 90)):
+        regular &= len(angles) > 2 and np.allclose(
+            angles, np.linspace(-end, end, len(angles)), atol=0.01
+        )
+    if not regular:
+        raise InputError("must cover azimuths -180 to 180 and elevations -90 to 90 in even steps")
+    table = np.empty((len(elevations), len(azimuths), records.shape[1]))
+    table[row, column] = records
+    first = 6 if "force(t)" in titles else 5
+    torques = table[..., first : first + 3] if "torque(x)" in titles else table[..., :0]
+    return Samples(table[..., 2:5], "m2", None, torques if torques.shape[-1] == 3 else None)
+
+
+def read(path: Path) -> Samples:
+    text = read_text(path)
+    with located(path):
+        return parse(text)
+
+
+FORMAT = Format(write, ("step", "flux", "mass", "drag"), read, ".spo")

@@ -1,0 +1,53 @@
+"""Writes an export together with the note that says what it holds."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from forces.base.files.atomic import write_files
+from forces.base.files.text import one_line
+from forces.base.version import VERSION
+from forces.formats.tables.request import Format, Request, Written
+
+_INCLUDES = {"both": "SRP and thermal recoil", "srp": "SRP only", "thermal": "thermal recoil only"}
+
+
+@dataclass(frozen=True)
+class Export:
+    """Errors are RMS differences from the grid, as shares of its RMS force."""
+
+    files: list[Path]
+    note: Path  # says what the files hold: axes, units, mass, flux and forces
+    fit_error: float  # of the file as its reader interpolates it
+    losses: dict[str, float]  # where the format cannot follow the grid
+
+
+def _note(request: Request, written: Written, losses: dict[str, float]) -> str:
+    table = request.table
+    facts = {
+        "name": table.name,
+        "axes": "body axes; latitude or elevation rises toward +Z, and longitude or azimuth runs "
+        "from +X toward +Y, in degrees",
+        "mass": request.mass,
+        "flux": request.flux,
+        "includes": _INCLUDES[request.include],
+        "parts": "those on no joint, in the wings' shadow" if request.bus_only else "all",
+        "model_hash": table.provenance.model_hash,
+        **written.facts,
+        "fit_error": written.fit_error,
+        **{f"lost_{name}": share for name, share in losses.items()},
+    }
+    lines = [
+        f"# Exported by sunforce {VERSION}. Mass is in kg, flux in W/m2, errors in RMS shares."
+    ]
+    for key, value in facts.items():
+        lines.append(f"{key} = {json.dumps(one_line(value) if isinstance(value, str) else value)}")
+    return "\n".join([*lines, ""])
+
+
+def write_export(form: Format, request: Request) -> Export:
+    written = form.write(request)
+    losses = request.scaling_losses() if written.losses is None else written.losses
+    note = form.note(request.path)
+    write_files({**written.files, note: _note(request, written, losses)})
+    return Export(list(written.files), note, float(written.fit_error), losses)

@@ -1,0 +1,1 @@
+"""Grids and Fourier series of forces: their look-up and their file."""

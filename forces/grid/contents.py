@@ -1,0 +1,49 @@
+"""All that a grid or a Fourier series holds, which is all that its file holds."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+
+from forces.base.constants import Array
+from forces.base.version import VERSION
+from forces.grid.planet_response import PlanetResponse
+from forces.spacecraft.properties import SpacecraftProperties
+
+
+class Provenance(msgspec.Struct, frozen=True):
+    """How a table was made. Errors are RMS over all directions, as shares of the RMS force."""
+
+    source: str = ""
+    model_text: str = ""
+    model_hash: str = ""
+    pixel: float | None = None
+    reflections: int | None = None
+    engine: str = ""
+    exchange: bool = False
+    sunforce_version: str = VERSION
+    created: str = ""
+    pixel_error: float | None = None
+    interpolation_error: float | None = None
+    total_error: float | None = None
+
+
+class Drawing(NamedTuple):
+    """The geometry that a table carries for its report; no force depends on it."""
+
+    triangles: Array
+    material_of: Array
+    part_of: Array
+    description: str  # JSON: materials, parts and the count of traced triangles
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contents:
+    """The leading axes of the arrays are the nodes: latitude and longitude, or the angle ε."""
+
+    craft: SpacecraftProperties
+    provenance: Provenance
+    responses: Array  # (..., response.RESPONSE)
+    patches: Array  # (..., k, patches.PATCH)
+    planet_response: PlanetResponse | None
+    drawing: Drawing | None

@@ -1,0 +1,200 @@
+"""What a grid and a Fourier series have in common: forces for any Sun direction, flux and mass."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.directions import as_vectors, circle, circle_angles, spiral, unit_vectors
+from forces.base.errors import InputError, match_name, require_positive
+from forces.base.files.text import PathLike
+from forces.grid import response
+from forces.grid.contents import Contents
+from forces.grid.gridfile import Variable, write_grid_file
+from forces.thermal import patches as patch
+from forces.thermal.panel import panel_laws
+
+INCLUDES = ("both", "srp", "thermal")
+
+
+@dataclass(frozen=True)
+class Forces:
+    """Vectors in body axes, one per Sun direction. What an imported table lacks is NaN."""
+
+    srp: Array  # N, from the light itself
+    thermal: Array  # N, recoil of the emitted heat
+    force: Array  # N, their sum
+    acceleration: Array  # m/s²
+    torque: Array  # N·m about the centre of mass
+    lit_area: Array  # m², projected
+
+    @classmethod
+    def from_wrenches(cls, srp: Array, thermal: Array, lit_area: Array, mass: Array) -> "Forces":
+        total = srp + thermal
+        force = total[..., :3]
+        return cls(srp[..., :3], thermal[..., :3], force, force / mass, total[..., 3:], lit_area)
+
+
+def checked_values(name: str, values: ArrayLike, shape: tuple[int, ...], or_zero: bool) -> Array:
+    """One number, or one per direction, all finite and not negative."""
+    try:
+        array = np.asarray(values, dtype=float)
+        if array.ndim:
+            array = np.broadcast_to(array, shape)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one number, or one for each Sun vector") from None
+    if array.size:
+        for extreme in (array.min(), array.max()):
+            require_positive(name, float(extreme), or_zero=or_zero)
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ForceTable(Contents, ABC):
+    """`sun` points from the spacecraft to the Sun in body axes: one vector or an array of them.
+
+    `flux` is in W/m² and `mass` in kg; each is one number or one per vector.
+    """
+
+    @property
+    def name(self) -> str:
+        return self.craft.name
+
+    @property
+    def mass(self) -> float:
+        return self.craft.mass
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self.name!r}, {self.responses[..., 0].size} nodes>"
+
+    def evaluate(
+        self, sun: ArrayLike, flux: ArrayLike = SOLAR_CONSTANT, mass: ArrayLike | None = None
+    ) -> Forces:
+        """SRP, recoil, their sum, acceleration, torque and lit area."""
+        values = self._values(sun, flux, "everything", False)
+        masses = self._masses(mass, values.shape[:-1])
+        return Forces.from_wrenches(values[..., :6], values[..., 6:12], values[..., 12], masses)
+
+    def force(
+        self,
+        sun: ArrayLike,
+        flux: ArrayLike = SOLAR_CONSTANT,
+        *,
+        include: str = "both",
+        bus_only: bool = False,
+    ) -> Array:
+        """Force in N: "srp", "thermal" or "both"; on all parts, or those on no joint."""
+        return self._values(sun, flux, match_name(include, INCLUDES, "include"), bus_only, 0)
+
+    def torque(
+        self,
+        sun: ArrayLike,
+        flux: ArrayLike = SOLAR_CONSTANT,
+        *,
+        include: str = "both",
+        bus_only: bool = False,
+    ) -> Array:
+        """Torque in N·m about the centre of mass."""
+        return self._values(sun, flux, match_name(include, INCLUDES, "include"), bus_only, 3)
+
+    def acceleration(
+        self,
+        sun: ArrayLike,
+        flux: ArrayLike = SOLAR_CONSTANT,
+        mass: ArrayLike | None = None,
+        *,
+        include: str = "both",
+        bus_only: bool = False,
+    ) -> Array:
+        """Acceleration in m/s², by default at the model's mass."""
+        force = self.force(sun, flux, include=include, bus_only=bus_only)
+        force /= self._masses(mass, force.shape[:-1])
+        return force
+
+    def save(self, path: PathLike) -> Path:
+        """Write a netCDF-4 file. An earlier file is replaced only once the new one is whole."""
+        panels = self.panels_at_nodes(SOLAR_CONSTANT, False)
+        thermal = Selection("thermal", False, 0).of(self.responses, panels, SOLAR_CONSTANT)
+        return write_grid_file(path, self, thermal, *self._file_layout())
+
+    @abstractmethod
+    def _file_layout(self) -> tuple[dict[str, Any], list[Variable]]:
+        """The attributes and variables that only this kind of table has, coordinates first."""
+
+    def _masses(self, mass: ArrayLike | None, shape: tuple[int, ...]) -> Array:
+        return checked_values("the mass", self.mass if mass is None else mass, shape, False)[
+            ..., None
+        ]
+
+    def _values(
+        self, sun: ArrayLike, flux: ArrayLike, include: str, bus_only: bool, first: int = 0
+    ) -> Array:
+        suns = as_vectors(sun, "the Sun vector")
+        fluxes = checked_values("the flux", flux, suns.shape[:-1], True)
+        if bus_only and np.isnan(self.responses[..., response.BUS]).any():
+            raise InputError(f"{self.name}: an imported table does not hold the bus apart")
+        selection = Selection(include, bus_only, first)
+        flat = np.ascontiguousarray(suns.reshape(-1, 3))
+        values = self._look_up(flat, fluxes.ravel() if fluxes.ndim else fluxes, selection)
+        return values.reshape(*suns.shape[:-1], values.shape[-1])
+
+    @abstractmethod
+    def _look_up(self, suns: Array, flux: Array, selection: "Selection") -> Array:
+        """The chosen columns for unchecked Sun vectors (n, 3)."""
+
+    @cached_property
+    def _laws(self) -> Array:
+        return panel_laws(self.craft.panels)
+
+    def _own_patches(self, bus_only: bool) -> Array:
+        if not bus_only or not self.patches.size:
+            return self.patches
+        on_bus = np.array([panel.body == 0 for panel in self.craft.panels])
+        return np.asarray(self.patches * on_bus[self.patches[..., patch.PANEL].astype(int), None])
+
+    def panels_at_nodes(self, flux: float, bus_only: bool) -> Array:
+        nodes = self.responses.shape[:-1]
+        if not self.patches.size:
+            return np.zeros((*nodes, 6))
+        patches = self._own_patches(bus_only).reshape(-1, *self.patches.shape[-2:])
+        return np.asarray(patch.recoil(self._laws, patches, flux).reshape(*nodes, 6))
+
+    def sample_directions(self, xz_only: bool = False) -> Array:
+        """Sun vectors spread evenly over those that the table holds for, or over the XZ circle."""
+        if xz_only or self.responses.ndim == 2:
+            return circle(circle_angles(720))
+        return spiral(4000)
+
+    def sunlight(self, suns: Array, flux: Array) -> tuple[Array, Array]:
+        """SRP and recoil (N) for the propagator."""
+        values = self._values(unit_vectors(suns), flux, "everything", False)
+        return values[:, :3], values[:, 6:9]
+
+
+class Selection(NamedTuple):
+    """Which columns are wanted: three of a wrench from `first` on, or "everything"."""
+
+    include: str
+    bus_only: bool
+    first: int
+
+    def of(self, rows: Array, panels: Array, flux: Array | float) -> Array:
+        """The columns from response rows and the panels' wrench at the same flux."""
+        own = rows[..., response.BUS :] if self.bus_only else rows
+        scale = np.asarray(flux)[..., None]
+        srp = scale * own[..., response.SRP : response.SRP + 6]
+        thermal = scale * own[..., response.HEAT : response.HEAT + 6] + panels
+        thermal += own[..., response.UNLIT : response.UNLIT + 6]
+        if self.include == "everything":
+            return np.concatenate([srp, thermal, rows[..., response.LIT_AREA, None]], axis=-1)
+        wrench = {"srp": srp, "thermal": thermal, "both": srp + thermal}[self.include]
+        return np.ascontiguousarray(wrench[..., self.first : self.first + 3])
+
+
+EVERYTHING = Selection("everything", False, 0)
+TOTAL_FORCE = Selection("both", False, 0)

@@ -1,0 +1,1 @@
+"""The forces on an orbit, one object each."""

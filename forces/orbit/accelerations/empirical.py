@@ -1,0 +1,70 @@
+"""Terms that a fit may estimate. Each is an acceleration per unit of its amount."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from forces.base.constants import Array
+from forces.base.directions import inner, normalised, rtn_axes
+from forces.base.errors import match_name
+from forces.orbit.track import Track
+
+FACTORS = {"scale": ("srp", "thermal"), "drag": ("drag",)}
+_AXES = {
+    "orbit": ("radial", "cross", "along"),
+    "sun": ("sun-d", "sun-y", "sun-b"),
+    "body": ("body-x", "body-y", "body-z"),
+}
+
+
+def _periodic(axes: Iterable[str]) -> tuple[str, ...]:
+    return tuple(f"{wave}-{axis}" for axis in axes for wave in ("cos", "sin"))
+
+
+_ALL_AXES = [axis for axes in _AXES.values() for axis in axes]
+_REQUESTS = (
+    {name: (name,) for name in ("scale", "y-bias", "drag")}
+    | {"once-per-rev": _periodic(("cross", "along"))}
+    | {f"once-per-rev-{frame}": _periodic(axes) for frame, axes in _AXES.items()}
+    | {f"once-per-rev-{axis}": _periodic((axis,)) for axis in _ALL_AXES}
+    | {f"bias-{axis}": (f"bias-{axis}",) for axis in _ALL_AXES}
+)
+
+
+def expand_terms(requests: Iterable[str]) -> tuple[str, ...]:
+    """The single terms that the user's words stand for."""
+    terms = (t for word in requests for t in _REQUESTS[match_name(word, _REQUESTS, "the estimate")])
+    return tuple(dict.fromkeys(terms))
+
+
+def checked_terms(given: Mapping[str, float]) -> dict[str, float]:
+    """Amounts as `Dynamics` takes them, from values as `validate` reports them."""
+    known = expand_terms(_REQUESTS)
+    named = {match_name(word, known, "the term"): value for word, value in given.items()}
+    return {name: value - (name in FACTORS) for name, value in named.items()}
+
+
+def _direction(axis: str, track: Track) -> Array:
+    if axis in _AXES["orbit"]:
+        return np.asarray(rtn_axes(track.state)[("radial", "along", "cross").index(axis)])
+    if axis in _AXES["body"]:
+        return track.attitude[:, :, _AXES["body"].index(axis)]
+    wing = normalised(np.cross(track.toward_sun, track.position))
+    return (track.toward_sun, wing, np.cross(track.toward_sun, wing))[_AXES["sun"].index(axis)]
+
+
+def term_acceleration(name: str, track: Track, parts: Mapping[str, Array]) -> Array:
+    """`parts` are the modelled accelerations. Periodic terms count their angle from orbit noon."""
+    if name in FACTORS:
+        return sum(
+            (parts[force] for force in FACTORS[name] if force in parts),
+            np.zeros_like(track.position),
+        )
+    wave, _, axis = ("bias-body-y" if name == "y-bias" else name).partition("-")
+    if wave == "bias":
+        return _direction(axis, track)
+    radial, along, _ = rtn_axes(track.state)
+    angle = np.arctan2(-inner(along, track.sun), inner(radial, track.sun))
+    return np.asarray(
+        _direction(axis, track) * (np.cos if wave == "cos" else np.sin)(angle)[:, None]
+    )

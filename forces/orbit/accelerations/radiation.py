@@ -1,0 +1,173 @@
+"""Forces of light: sunlight, the planet's albedo and infrared, thermal recoil and antenna thrust."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forces.base.constants import LIGHT_SPEED, Array
+from forces.base.directions import length, rotated
+from forces.grid.planet_response import PANELS, PUSH, RECOIL
+from forces.orbit.track import Track
+from forces.planets.light import planet_beams
+from forces.spacecraft.joints import pose
+from forces.spacecraft.properties import Panel
+from forces.surface.optics import INFRARED, LAMBERT, SOLAR
+from forces.thermal.conduction import conduct, layer_nodes
+from forces.thermal.panel import panel_laws, steady_state
+
+_TIMES_AT_ONCE = 1000
+
+
+class SolarPressure:
+    name = "srp"
+
+    def acceleration(self, track: Track) -> Array:
+        return track.accelerated(track.sunlight[0])
+
+
+class AntennaThrust:
+    name = "antenna"
+
+    def acceleration(self, track: Track) -> Array:
+        return track.accelerated(-track.vehicle.craft.beamed_power() / LIGHT_SPEED)
+
+
+class PlanetLight:
+    """The vehicle's response to the central body's light, shared by three forces."""
+
+    def __init__(self, bands: tuple[bool, bool]) -> None:
+        self._bands = np.array(bands, dtype=float)
+        self._last: tuple[Track, Array] | None = None
+
+    def _serves(self, old: Track, new: Track) -> bool:
+        """Whether two tracks differ by too little to change the light by 1e-4."""
+        if len(old.time) != len(new.time) or np.abs(old.time - new.time).max() > 0.05:
+            return False
+        height = length(new.position) - new.system.body.polar_radius
+        return bool((length(old.position - new.position) < 1e-4 * height).all())
+
+    def response(self, track: Track) -> Array:
+        """Columns (n, band, columns) as in forces.grid.planet_response."""
+        if self._last is None or not self._serves(self._last[0], track):
+            self._last = track, self._summed(track)
+        return self._last[1]
+
+    def _summed(self, track: Track) -> Array:
+        assert track.vehicle.response is not None
+        system, blocks = track.system, []
+        # The Earth's light is faint and even. Airless ground is hot, with a sharp terminator.
+        near = system.body.radius > 0.3 * length(track.position).min()
+        rings = (6 if near else 4) if system.centre == "earth" else 12
+        sun, to_body = rotated(track.rotation, track.sun), track.rotation @ track.attitude
+        for start in range(0, len(track.time), _TIMES_AT_ONCE):
+            own = slice(start, start + _TIMES_AT_ONCE)
+            sources, flux = planet_beams(
+                system.body,
+                track.fixed[own],
+                sun[own],
+                system.solar_constant,
+                rings,
+                track.time[own],
+            )
+            suns = track.sun_in_body[own]
+            blocks.append(
+                track.vehicle.response.respond(suns, sources @ to_body[own], flux * self._bands)
+            )
+        return np.concatenate(blocks)
+
+
+@dataclass(frozen=True)
+class PlanetPressure:
+    name: str
+    band: int
+    light: PlanetLight
+
+    def acceleration(self, track: Track) -> Array:
+        return track.accelerated(self.light.response(track)[:, self.band, PUSH : PUSH + 3])
+
+
+class _PanelMemory:
+    """One panel's temperatures along the times flown so far."""
+
+    def __init__(self, panel: Panel, law: Array) -> None:
+        assert panel.front.core is not None
+        self._law, (self._capacity, self._fractions) = law, layer_nodes(panel.front.core)
+        self._times, self._loads, self._emitted = np.zeros(0), np.zeros((0, 4)), np.zeros((0, 2))
+        self._temperatures = np.zeros((0, len(self._capacity)))
+
+    def emission(self, track: Track, loads: Array, unshaded: Array) -> Array:
+        """Front and back emission (n, 2). With no past, the panel starts as if in full Sun."""
+        if track.replay and len(self._times):
+            return np.column_stack([np.interp(track.time, self._times, e) for e in self._emitted.T])
+        past = int(np.searchsorted(self._times, track.time[0]))
+        first_time, first_load = track.time[0], loads[0]
+        front, back = steady_state(self._law, unshaded[:1])[0, :2]
+        start = front + (back - front) * np.concatenate([[0], np.cumsum(self._fractions)])
+        if past:
+            first_time, first_load = self._times[past - 1], self._loads[past - 1]
+            start = self._temperatures[past - 1]
+        temperatures, emitted = conduct(
+            self._law, self._capacity, self._fractions, start, np.append(first_time, track.time),
+            np.vstack([first_load, loads]),
+        )  # fmt: skip
+        self._times = np.append(self._times[:past], track.time)
+        self._loads = np.vstack([self._loads[:past], loads])
+        self._temperatures = np.vstack([self._temperatures[:past], temperatures[1:]])
+        self._emitted = np.vstack([self._emitted[:past], emitted[1:]])
+        return np.asarray(emitted[1:])
+
+
+class ThermalRecoil:
+    """The grid's steady recoil in sunlight, plus what planet light and heat capacity change.
+
+    Those changes are worked out for each panel's mean load, along its mean normal.
+    """
+
+    name = "thermal"
+
+    def __init__(self, panels: tuple[Panel, ...], light: PlanetLight | None, lag: bool) -> None:
+        self._panels, self._laws, self._light = panels, panel_laws(panels), light
+        self._memories = {
+            k: _PanelMemory(panel, self._laws[k])
+            for k, panel in enumerate(panels)
+            if lag and panel.front.core and panel.front.core.layers
+        }
+
+    def acceleration(self, track: Track) -> Array:
+        force = track.sunlight[1]
+        if self._light is not None:
+            force = force + self._light.response(track)[..., RECOIL : RECOIL + 3].sum(axis=1)
+        if self._panels and track.vehicle.response is not None:
+            force = force + self._panel_change(track)
+        return track.accelerated(force)
+
+    def _panel_change(self, track: Track) -> Array:
+        direct = track.head_on(track.sun_in_body) * track.unshaded_flux[:, None]
+        planet = np.zeros((len(direct), 2, direct.shape[1]))
+        planet = planet if self._light is None else self._light.response(track)
+        turns, total = (
+            pose(track.vehicle.craft.joints, track.sun_in_body)[1],
+            np.zeros((len(direct), 3)),
+        )
+        for k, (panel, law) in enumerate(zip(self._panels, self._laws, strict=True)):
+            if not panel.area:
+                continue
+            own = slice(PANELS + 2 * k, PANELS + 2 * k + 2)
+            sun = np.pad(direct[:, own], ((0, 0), (0, 2))).clip(0) / panel.area
+            extra = (
+                np.hstack([planet[:, SOLAR, own], planet[:, INFRARED, own]]).clip(0) / panel.area
+            )
+            shaded = sun * track.sunlit[:, None]
+            if k in self._memories:
+                emitted = self._memories[k].emission(track, shaded + extra, sun + extra)
+            else:
+                emitted = steady_state(law, shaded + extra)[:, 2:]
+            net = (emitted - steady_state(law, shaded)[:, 2:]) @ [1.0, -1.0 * panel.open_back]
+            total -= (
+                LAMBERT
+                / LIGHT_SPEED
+                * panel.area
+                * net[:, None]
+                * (turns[:, panel.body] @ panel.normal)
+            )
+        return total

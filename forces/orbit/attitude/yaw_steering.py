@@ -1,0 +1,18 @@
+"""Nominal yaw steering."""
+
+from typing import TYPE_CHECKING
+
+from forces.base.constants import Array
+from forces.orbit.attitude.law import AttitudeLaw, nominal_yaw, sun_angles, yawed
+
+if TYPE_CHECKING:
+    from forces.orbit.track import Track
+
+
+class YawSteering(AttitudeLaw):
+    """The Sun stays in the XZ plane, on the +X side. Turns at noon and midnight are instant."""
+
+    keeps_sun_in_xz = True
+
+    def __call__(self, track: "Track") -> Array:
+        return yawed(track, nominal_yaw(*sun_angles(track)))

@@ -1,0 +1,1 @@
+"""A scenario file turned into an orbit, its eclipses and its heat loads."""

@@ -1,0 +1,285 @@
+"""A scenario: a spacecraft, its orbit or given trajectory, and its surroundings."""
+
+import copy
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.directions import length, normalised, unit_vectors
+from forces.base.errors import InputError
+from forces.base.files.schema import checked, given_keys, located, read_toml
+from forces.base.files.text import find_file
+from forces.base.time import iso, parse_time
+from forces.formats.oem import read_oem
+from forces.formats.sp3 import is_sp3_file, read_sp3
+from forces.formats.spice import Kernels, SpiceTrajectory
+from forces.formats.trajectories import Trajectory, read_state_table
+from forces.grid.loading import load_table
+from forces.grid.table import ForceTable
+from forces.orbit.accelerations.empirical import checked_terms
+from forces.orbit.attitude import ATTITUDE_LAWS, attitude_law
+from forces.orbit.attitude.tabulated import read_attitude
+from forces.orbit.custom import AttitudeFunction, CustomAttitude, ForceFunction, custom_forces
+from forces.orbit.dynamics import Dynamics
+from forces.orbit.propagator import propagate_orbit
+from forces.orbit.track import Attitude, Vehicle
+from forces.orbit.vehicles import Cannonball, require_attitude, table_vehicle
+from forces.planets.kepler import ECLIPTIC, Elements
+from forces.planets.solar_system import SolarSystem
+from forces.scenario.environment import Environment, elements_of
+from forces.scenario.scenariofile import ElementsEntry, OrbitEntry, ScenarioFile, TrajectoryEntry
+from forces.spacecraft.properties import SpacecraftProperties
+
+# Traces the model of this name, looked for in this folder, to be flown under this attitude law.
+Builder: TypeAlias = Callable[[str, Path, str | None], ForceTable]
+
+
+class Scenario:
+    """A loaded scenario file. A model that it names is traced once, when a force is first needed."""
+
+    def __init__(
+        self,
+        path: Path,
+        build: Builder,
+        table: ForceTable | None = None,
+        keys: dict[str, Any] | None = None,
+    ) -> None:
+        self.path, self._build, self._table = path, build, table
+        self._custom_attitude: Attitude | None = None
+        self._traced: dict[str | None, ForceTable] = {}  # by attitude law
+        if keys is None:
+            file = read_toml(path, ScenarioFile)[0]
+        else:
+            with located(path):
+                file = checked(keys, ScenarioFile)
+        self.file = file
+        with located(path):
+            if (file.orbit is None) == (file.trajectory is None):
+                raise InputError("give either an [orbit] to fly or a [trajectory] to follow")
+            with located("epoch"):
+                epoch = None if file.epoch is None else parse_time(file.epoch, file.time_scale)
+            self._given = self._read_given(Environment(file, path.parent, epoch or 0.0), epoch)
+            self.start, self.end = self._span(epoch)
+            self.environment = Environment(file, path.parent, self.start)
+            self.system = self.environment.system
+
+    @property
+    def time_scale(self) -> str:
+        return self.file.time_scale
+
+    @property
+    def epoch(self) -> str:
+        """The start, as ISO 8601 in `time_scale`."""
+        return iso(self.start, self.time_scale)
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+    @property
+    def central_body(self) -> str:
+        return self.system.centre
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.path}, {self.duration:g} s from {self.epoch}>"
+
+    def customised(
+        self, forces: Iterable[ForceFunction], attitude: AttitudeFunction | None
+    ) -> "Scenario":
+        """A copy with the user's forces added, and the user's attitude in place of its own."""
+        other = copy.copy(self)
+        if custom := custom_forces(forces, self.start):
+            other.environment = replace(self.environment, custom=custom)
+        if attitude is not None:
+            if not callable(attitude):
+                raise InputError(
+                    "`attitude` must be a function g(seconds, position, velocity, sun)"
+                )
+            vars(other).pop("vehicle", None)
+            vars(other).update(_custom_attitude=CustomAttitude(attitude, self.start))
+        return other
+
+    def _find(self, name: str) -> Path:
+        return find_file(name, self.path.parent)
+
+    def _read_given(self, environment: Environment, epoch: float | None) -> Trajectory | None:
+        """The trajectory to follow, or the precise orbit that the first state is taken from."""
+        orbit, entry = self.file.orbit, self.file.trajectory
+        if orbit is not None and orbit.sp3 is not None:
+            entry = TrajectoryEntry(orbit.sp3, orbit.satellite)
+        if entry is None:
+            return None
+        system = environment.system
+        if entry.file is None:
+            if not entry.kernels or entry.target is None:
+                raise InputError("trajectory: give a `file`, or `kernels` and their `target`")
+            kernels = Kernels([self._find(name) for name in entry.kernels])
+            return SpiceTrajectory(kernels, str(entry.target), system.centre)
+        path = self._find(entry.file)
+        if is_sp3_file(path):
+            if system.centre != "earth":
+                raise InputError(f'{path}: an SP3 orbit needs central_body = "earth"')
+            orbits = read_sp3(path)
+            return orbits.trajectory(orbits.single(entry.satellite, "`satellite`"), system)
+        if ".oem" in path.name.lower():
+            return read_oem(path, system.centre, self.time_scale)
+        return read_state_table(path, self.time_scale, epoch)
+
+    def _span(self, epoch: float | None) -> tuple[float, float]:
+        edges = np.zeros(0) if self._given is None else self._given.edges
+        if not len(edges) and (epoch is None or self.file.duration is None):
+            raise InputError("needs an `epoch`, such as 2010-07-01T00:00:00, and a `duration` in s")
+        start = edges[0] if epoch is None else epoch
+        end = edges[-1] if self.file.duration is None else start + self.file.duration
+        if not 1e-3 <= end - start <= limits.DURATION:
+            raise InputError(
+                f"spans {end - start:g} s; give an `epoch` before the end, and a `duration` of no "
+                f"more than {limits.DURATION:g} s"
+            )
+        return float(start), float(end)
+
+    def output_times(self, end: float) -> Array:
+        steps = (end - self.start) / self.file.step
+        if steps > limits.OUTPUT_ROWS:
+            raise InputError(
+                f"{steps:.3g} rows exceed the limit of {limits.OUTPUT_ROWS:,}; raise `step`"
+            )
+        times = self.start + self.file.step * np.arange(int(steps + 1e-9) + 1)
+        return times if end - times[-1] < 1e-4 else np.append(times, end)
+
+    def _frame(self, name: str) -> Array:
+        """The named frame's axes as columns in ICRF axes."""
+        system = self.system
+        if name in ("icrf", "ecliptic", "equator"):
+            return {"icrf": np.eye(3), "ecliptic": ECLIPTIC}.get(name, system.body.equator_axes())
+        axes = system.heliocentric_elements(self.start).axes()
+        if name == "perihelion":
+            return axes
+        node = np.cross(ECLIPTIC[:, 2], axes[:, 2])
+        node = normalised(node) if length(node) > 1e-3 else ECLIPTIC[:, 0]
+        across = normalised(np.cross(axes[:, 2], node))
+        return np.column_stack([np.cross(across, axes[:, 2]), across, axes[:, 2]])
+
+    def _stated_state(self, entry: OrbitEntry) -> Array:
+        system, time = self.system, np.array([self.start])
+        by_elements = any(getattr(entry, k) is not None for k in ElementsEntry.__struct_fields__)
+        by_vectors = entry.position is not None or entry.velocity is not None
+        if by_elements + by_vectors + (entry.sp3 is not None) != 1:
+            raise InputError("give one of: `position` and `velocity`; elements; an `sp3` file")
+        if self._given is not None:
+            return np.asarray(self._given.state(time)[0])
+        if by_elements:
+            if entry.frame == "fixed":
+                raise InputError('elements need a frame that does not turn; use "equator"')
+            state = elements_of(entry, system.body.radius).state(self.environment.gravity.gm)
+        elif entry.position is None or entry.velocity is None:
+            raise InputError("give both `position` (m) and `velocity` (m/s)")
+        else:
+            state = np.array([*entry.position, *entry.velocity])
+        if entry.frame == "fixed":
+            return np.asarray(system.from_fixed(time, state[None])[0])
+        return np.asarray(state.reshape(2, 3) @ self._frame(entry.frame).T).ravel()
+
+    @cached_property
+    def initial_state(self) -> Array:
+        if self.file.orbit is None:
+            assert self._given is not None
+            return np.asarray(self._given.state(np.array([self.start]))[0])
+        with located("orbit"):
+            state = self._stated_state(self.file.orbit)
+            if length(state[:3]) < 0.99 * self.system.body.polar_radius:
+                raise InputError(f"starts inside {self.system.centre}; give metres from its centre")
+            if length(state[3:]) > 1e6 or length(state[:3]) > 1e14:
+                raise InputError("is too fast or too far out; give metres and m/s")
+        return state
+
+    def initial_elements(self) -> Elements:
+        """In the axes of the central body's equator."""
+        state = self.initial_state.reshape(2, 3) @ self.system.body.equator_axes()
+        return Elements.of(state.ravel(), self.environment.gravity.gm)
+
+    def attitude(self, craft: SpacecraftProperties) -> Attitude:
+        if self._custom_attitude is not None:
+            return self._custom_attitude
+        entry = self.file.attitude
+        if sum(source is not None for source in (entry.law, entry.file, entry.frame)) > 1:
+            raise InputError("attitude: give one of `law`, `file` and `frame`")
+        if entry.file is not None:
+            return read_attitude(self._find(entry.file), self.time_scale, self.start)
+        if entry.frame is not None:
+            names = (self.file.trajectory.kernels if self.file.trajectory else []) + entry.kernels
+            kernels, frame = Kernels([self._find(name) for name in names]), entry.frame
+            return lambda track: kernels.attitude(frame, track.time)
+        law = require_attitude(craft, entry.law, "add `law` under [attitude]")
+        keys = given_keys(
+            entry, {key for own in ATTITUDE_LAWS.values() for key in own.__struct_fields__}
+        )
+        axis = unit_vectors(keys.get("sun_axis", craft.sun_axis), "attitude.sun_axis")
+        return attitude_law(law, **keys | {"sun_axis": tuple(axis)})
+
+    @cached_property
+    def vehicle(self) -> Vehicle:
+        entry, table = self.file.spacecraft, self._table
+        if sum(source is not None for source in (entry.grid, entry.model, entry.area)) > 1:
+            raise InputError("spacecraft: give one of `grid`, `model` and `area`")
+        if entry.reflectivity is not None and entry.area is None:
+            raise InputError("spacecraft: `reflectivity` belongs to a cannonball; add its `area`")
+        if table is None and entry.grid is not None:
+            table = load_table(self._find(entry.grid))
+        elif table is None and entry.model is not None:
+            own = self.file.attitude
+            law = "given" if own.file or own.frame or self._custom_attitude else own.law
+            if law not in self._traced:
+                self._traced[law] = self._build(entry.model, self.path.parent, law)
+            table = self._traced[law]
+        if table is not None:
+            attitude = self.attitude(table.craft)
+            return table_vehicle(table, entry.mass, attitude, entry.drag_coefficient)
+        if entry.area is not None and entry.mass is None:
+            raise InputError("spacecraft: a cannonball needs its `mass` in kg")
+        craft = SpacecraftProperties(self.path.stem, entry.mass or 1.0, attitude="nadir")
+        if entry.area is None:
+            return Vehicle(craft, craft.mass, self.attitude(craft))
+        ball = Cannonball(entry.area, 1.0 if entry.reflectivity is None else entry.reflectivity)
+        attitude = self.attitude(craft)
+        return Vehicle(craft, craft.mass, attitude, ball.sunlight, ball, entry.drag_coefficient)
+
+    @property
+    def name(self) -> str:
+        return self.file.spacecraft.name or self.vehicle.craft.name
+
+    def orbit(self) -> tuple[Dynamics, Trajectory, float]:
+        """The forces, the trajectory, flown now or given, and the time at which it ends."""
+        state = self.initial_state
+        with located("empirical"):
+            terms = checked_terms(self.file.empirical)
+        dynamics = self.environment.dynamics(self.vehicle, terms)
+        if self.file.orbit is None:
+            assert self._given is not None
+            return dynamics, self._given, self.end
+        solution = propagate_orbit(dynamics, self.start, state, self.end, self.file.max_step)
+        return dynamics, solution, float(solution.edges[-1])
+
+    def resolving_times(self, trajectory: Trajectory, end: float) -> Array:
+        """Times from the start to `end` that resolve the trajectory's curvature."""
+        return resolving_times(self.system, trajectory, self.start, end)
+
+
+def resolving_times(system: SolarSystem, trajectory: Trajectory, start: float, end: float) -> Array:
+    """The trajectory's own edges, with more put in until each step turns by 0.1 rad at most."""
+    edges = trajectory.edges
+    times = np.union1d(edges[(edges > start) & (edges < end)], np.linspace(start, end, 33))
+    while len(times) < limits.OUTPUT_ROWS:
+        state = trajectory.state(times)
+        rate = length(state[:, 3:]) / np.maximum(length(state[:, :3]), system.body.radius)
+        long = np.diff(times) * np.maximum(rate[1:], rate[:-1]) > 0.1
+        if not long.any():
+            break
+        times = np.union1d(times, ((times[1:] + times[:-1]) / 2)[long])
+    return times

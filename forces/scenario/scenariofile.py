@@ -1,0 +1,118 @@
+"""The keys of a scenario file, as docs/scenario-file.md describes them. Angles here are degrees."""
+
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from forces.base.constants import SOLAR_CONSTANT
+from forces.base.files.schema import NonNegative, Positive, Share, Triple, extended
+from forces.orbit.attitude import ATTITUDE_LAWS
+from forces.planets.shadow import ShadowModel
+
+
+class ElementsEntry(Struct):
+    semi_major_axis: float | None = None
+    eccentricity: NonNegative | None = None
+    periapsis_height: float | None = None
+    apoapsis_height: float | None = None
+    inclination: Annotated[float, Meta(ge=0, le=180)] | None = None
+    ascending_node: float | None = None
+    periapsis_argument: float | None = None
+    true_anomaly: float | None = None
+
+
+class OrbitEntry(ElementsEntry):
+    frame: Literal["icrf", "fixed", "ecliptic", "equator", "orbit-plane", "perihelion"] = "icrf"
+    position: Triple | None = None
+    velocity: Triple | None = None
+    sp3: str | None = None
+    satellite: str | None = None
+
+
+class TrajectoryEntry(Struct):
+    file: str | None = None
+    satellite: str | None = None
+    kernels: list[str] = []
+    target: str | int | None = None
+
+
+class SpacecraftEntry(Struct):
+    grid: str | None = None
+    model: str | None = None
+    area: Positive | None = None
+    reflectivity: NonNegative | None = None
+    mass: Positive | None = None
+    drag_coefficient: NonNegative = 2.2
+    name: str | None = None
+    id: str = "L01"
+
+
+class AttitudeEntry(Struct):
+    law: str | None = None
+    file: str | None = None
+    frame: str | None = None
+    kernels: list[str] = []
+
+
+if not TYPE_CHECKING:  # each attitude law brings its own keys
+    AttitudeEntry = extended(AttitudeEntry, ATTITUDE_LAWS.values())
+
+
+class GravityEntry(Struct):
+    file: str | None = None
+    degree: Annotated[int, Meta(ge=0)] | None = None
+
+
+class GroundEntry(Struct):
+    law: str | None = None
+    albedo: Share | None = None
+    night_temperature: Annotated[float, Meta(ge=0, le=1e4)] | None = None
+    maps: str | None = None
+    emissivity: Share = 1.0
+
+
+class DragEntry(Struct):
+    f107: Annotated[float, Meta(ge=50, le=500)] = 150.0
+    f107_mean: Annotated[float, Meta(ge=50, le=500)] | None = None
+    ap: Annotated[float, Meta(ge=0, le=400)] = 15.0
+    file: str | None = None
+
+
+class BodyEntry(Struct):
+    gm: Positive | None = None
+    radius: Positive | None = None
+    polar_radius: Positive | None = None
+    j2: Annotated[float, Meta(ge=-1, le=1)] | None = None
+    pole: tuple[float, float] | None = None
+    meridian: float | None = None
+    spin: float | None = None
+    orbit: ElementsEntry | None = None
+
+
+class EnvironmentEntry(Struct, kw_only=True):
+    """The part of a scenario that a validation has too."""
+
+    central_body: str = "earth"
+    solar_constant: NonNegative = SOLAR_CONSTANT
+    without: list[str] = []
+    earth_orientation: str | None = None
+    subdaily_rotation: bool = True
+    gravity: GravityEntry = field(default_factory=GravityEntry)
+    eclipse: ShadowModel = field(default_factory=ShadowModel)
+    ground: GroundEntry = field(default_factory=GroundEntry)
+    drag: DragEntry = field(default_factory=DragEntry)
+    bodies: dict[str, BodyEntry] = {}
+
+
+class ScenarioFile(EnvironmentEntry, kw_only=True):
+    epoch: str | None = None
+    time_scale: Literal["UTC", "TAI", "GPS", "TT", "TDB"] = "UTC"
+    duration: Positive | None = None
+    step: Annotated[float, Meta(ge=1e-3)] = 60.0
+    max_step: Annotated[float, Meta(ge=0.1)] | None = None
+    spacecraft: SpacecraftEntry = field(default_factory=SpacecraftEntry)
+    orbit: OrbitEntry | None = None
+    trajectory: TrajectoryEntry | None = None
+    attitude: AttitudeEntry = field(default_factory=AttitudeEntry)
+    empirical: dict[str, float] = {}
+    faces: dict[str, Triple] = {}

@@ -1,0 +1,1 @@
+"""What is known of a spacecraft without its mesh: mass, joints, panels, transmitters."""

@@ -1,0 +1,54 @@
+"""Joints that turn parts toward the Sun. Body 0 is fixed; body k + 1 rides on joint k."""
+
+from collections.abc import Sequence
+
+import msgspec
+import numpy as np
+
+from forces.base.constants import Array
+from forces.base.directions import rotated, rotated_back, rotation_about
+
+
+class Joint(msgspec.Struct, frozen=True):
+    """Vectors are in body axes with every joint at zero; angles are right-handed, in radians."""
+
+    name: str
+    axis: tuple[float, float, float]
+    normal: tuple[float, float, float]
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    offset: float = 0.0
+    limits: tuple[float, float] | None = None
+    angle: float | None = None
+    parent: int = 0  # the body that carries the joint; parents come first
+
+
+def _tracking_angle(joint: Joint, suns: Array) -> Array:
+    if joint.angle is not None:
+        return np.full(len(suns), joint.angle)
+    axis, normal = np.array(joint.axis), np.array(joint.normal)
+    sine, cosine = suns @ np.cross(axis, normal), suns @ (normal - axis * (axis @ normal))
+    # With the Sun along the axis every angle is as good as any other.
+    angle = np.where(np.hypot(sine, cosine) < 1e-12, 0.0, np.arctan2(sine, cosine)) + joint.offset
+    if joint.limits is None:
+        return angle
+    middle = sum(joint.limits) / 2
+    return np.asarray(
+        np.clip((angle - middle + np.pi) % (2 * np.pi) - np.pi + middle, *joint.limits)
+    )
+
+
+def pose(joints: Sequence[Joint], suns: Array) -> tuple[Array, Array, Array]:
+    """Angles (n, joints), rotations (n, bodies, 3, 3) and shifts (n, bodies, 3) for unit `suns`.
+
+    A point x of a body's rest pose moves to rotation · x + shift.
+    """
+    angles = np.zeros((len(suns), len(joints)))
+    rotations = np.tile(np.eye(3), (len(suns), len(joints) + 1, 1, 1))
+    shifts = np.zeros((len(suns), len(joints) + 1, 3))
+    for index, joint in enumerate(joints):
+        carrier, origin = rotations[:, joint.parent], np.array(joint.origin)
+        angles[:, index] = _tracking_angle(joint, rotated_back(carrier, suns))
+        turn = rotation_about(np.array(joint.axis), angles[:, index])
+        rotations[:, index + 1] = carrier @ turn
+        shifts[:, index + 1] = shifts[:, joint.parent] + rotated(carrier, origin - turn @ origin)
+    return angles, rotations, shifts

@@ -1,0 +1,1 @@
+"""Materials, and the law of light at a facet."""

@@ -1,0 +1,48 @@
+"""What a surface does with light and heat."""
+
+import msgspec
+
+from forces.surface.optics import SOLAR
+
+
+class Layer(msgspec.Struct, frozen=True):
+    resistance: float  # m² K/W
+    capacity: float  # J/(m² K)
+
+
+class Core(msgspec.Struct, frozen=True):
+    """What carries heat from a panel's front to its back."""
+
+    conductance: float  # W/(m² K) at 273.15 K
+    slope: float = 0.0  # W/(m² K²), with the mean of the two temperatures
+    radiation: float = 0.0  # times σ (T_front⁴ − T_back⁴)
+    layers: tuple[Layer, ...] = ()  # front first; none means no heat capacity
+
+
+class Material(msgspec.Struct, frozen=True):
+    """An opaque surface. Its thermal law, named in `thermal`, is in forces.thermal.laws."""
+
+    name: str
+    specular: float  # fractions of the incident sunlight
+    diffuse: float
+    emissivity: float  # also the absorbed fraction of infrared (Kirchhoff's law)
+    thermal: str = "none"
+    back: int | None = None  # index of the other face's material
+    figures: dict[str, float] = {}  # those of the thermal law, by their model-file keys; SI units
+    core: Core | None = None
+    # Panels only: c0 + c1 T + c2 T², held constant outside the range (K).
+    emissivity_law: tuple[float, float, float] | None = None
+    emissivity_range: tuple[float, float] = (0.0, 1e9)
+    infrared_specularity: float = 0.0
+
+    @property
+    def absorptivity(self) -> float:
+        """The absorbed fraction of sunlight."""
+        return max(0.0, 1.0 - self.specular - self.diffuse)
+
+    def coefficients(self, band: int) -> tuple[float, float, float]:
+        """Specular, diffuse and absorbed fractions of the incident light in `band`."""
+        if band == SOLAR:
+            return self.specular, self.diffuse, self.absorptivity
+        reflected, mirrored = 1.0 - self.emissivity, self.infrared_specularity
+        return reflected * mirrored, reflected * (1.0 - mirrored), self.emissivity

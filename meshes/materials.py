@@ -1,0 +1,183 @@
+"""Turns a model file's material entries into materials, and finds them by name."""
+
+from functools import cache
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from forces.base.errors import InputError, match_name
+from forces.base.files.schema import given_keys, located, read_toml
+from forces.base.files.text import find_file
+from forces.surface.materials import Material
+from forces.thermal.laws import THERMAL_LAWS
+from forces.thermal.laws.law import ThermalLaw
+from forces.thermal.spectrum import read_spectrum
+from meshes.modelfile import MaterialEntry
+
+_ROOM_TEMPERATURE = 300.0
+_OPTICAL = ("absorptivity", "specularity", "specular", "diffuse")
+
+
+class _LibraryFile(msgspec.Struct):
+    materials: dict[str, MaterialEntry]
+
+
+@cache
+def library() -> dict[str, MaterialEntry]:
+    """Common surfaces; the file gives the source of each."""
+    return read_toml(Path(__file__).with_name("surfaces.toml"), _LibraryFile)[0].materials
+
+
+def overridden(base: MaterialEntry, changes: MaterialEntry) -> MaterialEntry:
+    """`base` with the keys that `changes` gives, less those that they make obsolete."""
+    values = given_keys(changes)
+    obsolete: list[str] = []
+    if given_keys(changes, ("specular", "diffuse", "spectrum")):
+        obsolete += _OPTICAL
+    elif given_keys(changes, _OPTICAL):
+        obsolete += ["specular", "diffuse"]
+    law = THERMAL_LAWS[base.thermal or "none"]
+    if changes.thermal not in (None, base.thermal):
+        obsolete += law.__struct_fields__
+    elif any(given_keys(changes, keys) for keys in law.alternatives):
+        obsolete += [k for keys in law.alternatives if not given_keys(changes, keys) for k in keys]
+    return msgspec.structs.replace(base, **(dict.fromkeys(obsolete) | values))
+
+
+def _solar_coefficients(entry: MaterialEntry) -> tuple[float, float]:
+    if entry.specular is None and entry.diffuse is None:
+        if entry.absorptivity is None:
+            raise InputError("give `absorptivity` and `specularity`, or `specular` and `diffuse`")
+        reflected, mirrored = 1 - entry.absorptivity, entry.specularity or 0.0
+        return reflected * mirrored, reflected * (1 - mirrored)
+    specular, diffuse = entry.specular or 0.0, entry.diffuse or 0.0
+    if entry.specularity is not None:
+        raise InputError("`specularity` goes with `absorptivity`, not with `specular` or `diffuse`")
+    if specular + diffuse > 1 + 1e-9:
+        raise InputError(
+            f"specular + diffuse is {specular + diffuse:g}; lower them until they sum to 1 or less"
+        )
+    if entry.absorptivity is not None and abs(entry.absorptivity + specular + diffuse - 1) > 1e-6:
+        raise InputError(
+            f"absorptivity + specular + diffuse is {entry.absorptivity + specular + diffuse:g}, "
+            "not 1; leave out `absorptivity`, or use it with `specularity`"
+        )
+    return specular, diffuse
+
+
+def _thermal_law(entry: MaterialEntry, thermal: str) -> ThermalLaw:
+    own = THERMAL_LAWS[thermal].__struct_fields__
+    for kind, other in THERMAL_LAWS.items():
+        if stray := [key for key in given_keys(entry, other.__struct_fields__) if key not in own]:
+            raise InputError(f'`{stray[0]}` has no effect without thermal = "{kind}"; add that')
+    if isinstance(entry.emissivity, float) and not 0 <= entry.emissivity <= 1:
+        raise InputError(f"`emissivity` is {entry.emissivity:g}; give a number from 0 to 1")
+    if thermal != "none" and not entry.emissivity:
+        raise InputError(f'thermal = "{thermal}" needs an `emissivity` above zero')
+    law = THERMAL_LAWS[thermal](**given_keys(entry, own))
+    if isinstance(entry.emissivity, tuple) and thermal != "none" and law.core() is None:
+        raise InputError("only a panel's faces take an emissivity polynomial; give one number")
+    return law
+
+
+def _emissivity_range(entry: MaterialEntry, law: tuple[float, float, float]) -> tuple[float, float]:
+    low, high = entry.emissivity_range or (100.0, 450.0)
+    temperatures = np.linspace(low, high, 200)
+    values = np.polyval(law[::-1], temperatures)
+    rising = (np.diff(values * temperatures**4) > 0).all()
+    if not (low < high and rising and values.min() > 0 and values.max() <= 1):
+        raise InputError(
+            f"between {low:g} and {high:g} K the emissivity must stay within 0 and 1 and the "
+            "emission must rise; correct the polynomial or narrow `emissivity_range`"
+        )
+    return low, high
+
+
+def _material(name: str, entry: MaterialEntry) -> Material:
+    thermal = entry.thermal or "none"
+    heat = _thermal_law(entry, thermal)
+    specular, diffuse = _solar_coefficients(entry)
+    law, span = None, (0.0, 1e9)
+    if isinstance(entry.emissivity, tuple):
+        law, span = entry.emissivity, _emissivity_range(entry, entry.emissivity)
+        emissivity = float(np.polyval(law[::-1], np.clip(_ROOM_TEMPERATURE, *span)))
+    else:
+        grey = max(0.0, 1 - specular - diffuse)
+        emissivity = grey if entry.emissivity is None else entry.emissivity
+    mirrored = specular / (specular + diffuse) if specular else entry.specularity or 0.0
+    return Material(
+        name=name,
+        specular=specular,
+        diffuse=diffuse,
+        emissivity=emissivity,
+        thermal=thermal,
+        figures=heat.figures(),
+        core=heat.core(),
+        emissivity_law=law,
+        emissivity_range=span,
+        infrared_specularity=(
+            mirrored if entry.infrared_specularity is None else entry.infrared_specularity
+        ),
+    )
+
+
+class MaterialTable:
+    """The materials of one model, which grow as parts draw on the library."""
+
+    def __init__(self, entries: dict[str, MaterialEntry], folder: Path) -> None:
+        self._folder = folder
+        self._declared = entries
+        self._index: dict[str, int] = {}
+        self.entries: list[MaterialEntry] = []
+        self.materials: list[Material] = []
+        for name, entry in entries.items():
+            self._append(name, entry)
+        for index in range(len(entries)):
+            self._link_back(index)
+
+    def find(self, name: str) -> int:
+        """The index of the model's own material of this name, or else the library's."""
+        if name in self._index:
+            return self._index[name]
+        own = any(name.casefold() == known.casefold() for known in self._declared)
+        name = match_name(name, self._declared if own else self._declared | library(), "material")
+        return self._index[name] if name in self._index else self.add(name, library()[name])
+
+    def add(self, name: str, entry: MaterialEntry) -> int:
+        index = self._append(name, entry)
+        self._link_back(index)
+        return index
+
+    def _append(self, name: str, entry: MaterialEntry) -> int:
+        with located(f"materials.{name}"):
+            if entry.library is not None:
+                base = library()[match_name(entry.library, library(), "library surface")]
+                entry = msgspec.structs.replace(overridden(base, entry), library=None)
+            if entry.spectrum is not None:
+                entry = self._from_spectrum(entry, entry.spectrum)
+            self.materials.append(_material(name, entry))
+        self.entries.append(entry)
+        self._index[name] = len(self.materials) - 1
+        return self._index[name]
+
+    def _from_spectrum(self, entry: MaterialEntry, file: str) -> MaterialEntry:
+        if stray := given_keys(entry, ("absorptivity", "specular", "diffuse")):
+            raise InputError(f"`spectrum` gives the absorptivity; remove `{next(iter(stray))}`")
+        spectrum = read_spectrum(find_file(file, self._folder))
+        emissivity = entry.emissivity or spectrum.emissivity(
+            getattr(entry, "temperature", None) or _ROOM_TEMPERATURE
+        )
+        return msgspec.structs.replace(
+            entry, spectrum=None, absorptivity=spectrum.absorptivity(), emissivity=emissivity
+        )
+
+    def _link_back(self, index: int) -> None:
+        name, material = self.entries[index].back, self.materials[index]
+        if name is None:
+            return
+        with located(f"materials.{material.name}.back"):
+            back = self.find(name)
+            if material.core is not None and not self.entries[back].emissivity:
+                raise InputError(f"a panel's back radiates; give '{name}' an `emissivity` above 0")
+        self.materials[index] = msgspec.structs.replace(material, back=back)

@@ -1,0 +1,1 @@
+"""Mesh files as named pieces of triangles."""

@@ -1,0 +1,294 @@
+"""Follows sunlight as parallel beams: the pixel array, then one beam per facet that mirrors it.
+
+Reflecting a beam's frame in a facet's plane keeps its pixels, so every bounce is a list of runs in
+the same pixel array. Beams wait on a stack, and their runs on another.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forces.base.compiled import helper, inlined, kernel
+from forces.base.constants import Array
+from forces.base.vectors import (
+    Vector,
+    accumulate,
+    cross,
+    dot,
+    mirrored,
+    plus,
+    read,
+    scaled,
+    turned,
+    write,
+)
+from forces.surface import tally
+from raytrace.engines.cpu.raster import BUNDLE, LONGEST_RUN, RUN, Canvas, Frame, cast_bundle
+from raytrace.geometry.rays import POSE, Geometry, geometry, nearest
+from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL, LONG_EDGE, SPECULAR
+from raytrace.geometry.simd import advanced, pointer
+
+# Runs are sorted into beams whenever this many have been found, which bounds the memory.
+BATCH = 1 << 17
+FOUND = BATCH + BUNDLE * LONGEST_RUN + 1
+# A beam of no more pixels than this is cheaper as separate rays.
+_FEW_PIXELS = 3
+
+# A waiting beam: its frame (12 numbers), then these.
+_NORMAL, _LEVEL, _POWER, _BOUNCE, _FROM, _TO, _PIXELS, _SLANT = 12, 15, 16, 17, 18, 19, 20, 21
+BEAM = 23
+# What one beam puts on one facet.
+_FACET, _RUNS, _COUNT, _SUM_X, _SUM_Y = range(5)
+GROUP = 5
+# Counters shared by the steps below.
+_BEAMS, _RECORDS, _HIT_PIXELS, _FULL = range(4)
+
+
+class Buffers(NamedTuple):
+    """One thread's arrays; inside the kernel, pointers to the same."""
+
+    found: Any  # runs that the current beam has met
+    runs: Any  # runs of the waiting beams
+    beams: Any
+    groups: Any
+    group_of: Any  # per facet; −1 between beams
+    record_of: Any  # per side; −1 between directions
+    sides: Any
+    light: Any
+    counters: Any
+
+
+@inlined
+def _frame(beam: Any) -> Frame:
+    return Frame(read(beam, 0), read(beam, 3), read(beam, 6), read(beam, 9))
+
+
+@inlined
+def _point(frame: Frame, pixel: float, x: float, y: float, normal: Vector, level: float) -> Vector:
+    """Where pixel (x, y) meets the plane normal · point = level."""
+    start = plus(plus(frame.origin, frame.u, x * pixel), frame.v, y * pixel)
+    return plus(start, frame.d, (level - dot(normal, start)) / dot(normal, frame.d))
+
+
+@inlined
+def _group_by_facet(work: Buffers, count: int) -> int:
+    groups = 0
+    for k in range(count):
+        run = advanced(work.found, RUN * k)
+        index = work.group_of[run[3]]
+        if index < 0:
+            index = work.group_of[run[3]] = groups
+            groups += 1
+            group = advanced(work.groups, GROUP * index)
+            group[_FACET] = run[3]
+            group[_RUNS] = group[_COUNT] = group[_SUM_X] = group[_SUM_Y] = 0
+        group, length = advanced(work.groups, GROUP * index), np.int64(run[2] - run[1])
+        group[_RUNS] += 1
+        group[_COUNT] += length
+        group[_SUM_X] += length * (run[1] + run[2] - 1)
+        group[_SUM_Y] += length * run[0]
+        run[3] = index
+    return groups
+
+
+@inlined
+def _record(work: Buffers, side: int) -> Any:
+    index = work.record_of[side]
+    if index < 0:
+        index = work.record_of[side] = work.counters[_RECORDS]
+        work.counters[_RECORDS] += 1
+        work.sides[index] = side
+        for column in range(tally.COLUMNS):
+            work.light[index * tally.COLUMNS + column] = 0.0
+    return advanced(work.light, index * tally.COLUMNS)
+
+
+@helper
+def _deliver(
+    work: Buffers,
+    facets: Any,
+    poses: Any,
+    count: int,
+    frame: Frame,
+    pixel: float,
+    power: float,
+    bounce: int,
+    reflections: int,
+    room: tuple[int, int],
+) -> None:
+    """Tally the `count` runs that a beam found, and stack a beam for each facet that mirrors it."""
+    waiting = work.counters[_BEAMS]
+    next_run = int(work.beams[(waiting - 1) * BEAM + _TO]) if waiting else 0
+    groups = _group_by_facet(work, count)
+    if waiting + groups > room[0] or next_run + count > room[1]:
+        work.counters[_FULL] = 1
+        return
+    for index in range(groups):
+        group = advanced(work.groups, GROUP * index)
+        work.group_of[group[_FACET]] = -1
+        work.counters[_HIT_PIXELS] += group[_COUNT]
+        runs, group[_RUNS] = group[_RUNS], -1
+        facet = advanced(facets, FACET * group[_FACET])
+        at = POSE * int(facet[BODY])
+        normal = turned(poses, at, read(facet, 0))
+        level = facet[LEVEL] + dot(normal, read(poses, at + 9))
+        cosine = -dot(normal, frame.d)
+        if abs(cosine) < GRAZING:
+            continue
+        side = 0 if cosine > 0 else 1
+        if side:
+            normal, level, cosine = scaled(normal, -1.0), -level, -cosine
+        x, y = group[_SUM_X] / (2 * group[_COUNT]), group[_SUM_Y] / group[_COUNT]
+        place = _point(frame, pixel, x, y, normal, level)
+        area = group[_COUNT] * pixel * pixel
+        light = _record(work, 2 * group[_FACET] + side)
+        if bounce == 0:
+            light[tally.DIRECT] += area
+            accumulate(light, tally.DIRECT_PLACE, place, area)
+        else:
+            light[tally.MIRRORED] += power * area
+            light[tally.MIRRORED_AREA] += area / cosine
+            accumulate(light, tally.MIRRORED_PLACE, place, power * area)
+            accumulate(light, tally.MIRRORED_MOMENTUM, frame.d, power * area)
+            accumulate(light, tally.MIRRORED_MOMENT, cross(place, frame.d), power * area)
+        onward = power * facet[SPECULAR + side]
+        if bounce == reflections or onward == 0:
+            continue
+        beam = advanced(work.beams, waiting * BEAM)
+        waiting += 1
+        write(beam, 0, plus(frame.origin, normal, 2 * (level - dot(normal, frame.origin))))
+        write(beam, 3, mirrored(frame.u, normal))
+        write(beam, 6, mirrored(frame.v, normal))
+        write(beam, 9, mirrored(frame.d, normal))
+        write(beam, _NORMAL, normal)
+        beam[_LEVEL], beam[_POWER], beam[_BOUNCE] = level, onward, bounce + 1
+        beam[_FROM], beam[_TO], beam[_PIXELS] = next_run, next_run + runs, group[_COUNT]
+        edge = turned(poses, at, read(facet, LONG_EDGE))
+        beam[_SLANT], beam[_SLANT + 1] = dot(edge, frame.v), -dot(edge, frame.u)
+        group[_RUNS] = next_run
+        next_run += runs
+    if waiting > work.counters[_BEAMS]:
+        work.counters[_BEAMS] = waiting
+        for k in range(count):
+            run = advanced(work.found, RUN * k)
+            group = advanced(work.groups, GROUP * run[3])
+            if group[_RUNS] >= 0:
+                write(work.runs, RUN * group[_RUNS], read(run, 0))
+                group[_RUNS] += 1
+
+
+@inlined
+def _cast_rays(scene: Geometry, work: Buffers, beam: Any, pixel: float, clearance: float) -> int:
+    frame, normal, count = _frame(beam), read(beam, _NORMAL), 0
+    near = clearance / dot(normal, frame.d)
+    for k in range(int(beam[_FROM]), int(beam[_TO])):
+        row, first, end = read(work.runs, RUN * k)
+        for column in range(first, end):
+            start = _point(frame, pixel, float(column), float(row), normal, beam[_LEVEL])
+            facet, _ = nearest(scene, start, frame.d, near)
+            run = advanced(work.found, RUN * count)
+            run[0], run[1], run[2], run[3] = row, column, column + 1, facet
+            count += facet >= 0
+    return count
+
+
+@helper
+def _follow_beams(
+    scene: Geometry,
+    canvas: Canvas,
+    work: Buffers,
+    facets: Any,
+    pixel: float,
+    clearance: float,
+    reflections: int,
+    room: tuple[int, int],
+) -> float:
+    """Empty the stack of beams; return the power (in pixels) that left the spacecraft."""
+    escaped = 0.0
+    while work.counters[_BEAMS] and not work.counters[_FULL]:
+        beam = advanced(work.beams, (work.counters[_BEAMS] - 1) * BEAM)
+        frame, power, bounce = _frame(beam), beam[_POWER], int(beam[_BOUNCE])
+        first, end, count = int(beam[_FROM]), int(beam[_TO]), 0
+        escaped += power * beam[_PIXELS]
+        if 0 < beam[_PIXELS] <= _FEW_PIXELS:
+            count, end = _cast_rays(scene, work, beam, pixel, clearance), first
+        else:
+            sx, sy = beam[_SLANT], beam[_SLANT + 1]
+            scale = (1.0 if sx >= 0 else -1.0) / max(np.sqrt(sx * sx + sy * sy), 1e-30)
+            slant, normal, level = (sx * scale, sy * scale), read(beam, _NORMAL), beam[_LEVEL]
+            while end > first and count < BATCH:
+                size = min(BUNDLE, end - first)
+                end -= size
+                runs = advanced(work.runs, RUN * end)
+                count = cast_bundle(
+                    scene, canvas, runs, size, frame, pixel, normal, level, clearance, slant,
+                    work.found, count,
+                )  # fmt: skip
+        # What is left of a very large beam waits its turn again, already counted.
+        beam[_TO], beam[_PIXELS] = end, 0
+        work.counters[_BEAMS] -= end == first
+        if count:
+            work.counters[_HIT_PIXELS] = 0
+            _deliver(
+                work, facets, scene.poses, count, frame, pixel, power, bounce, reflections, room
+            )
+            escaped -= power * work.counters[_HIT_PIXELS]
+    return escaped
+
+
+@kernel
+def trace_view(
+    nodes: Array,
+    leaves: Array,
+    facet_table: Array,
+    poses: Array,
+    axes: Array,
+    columns: int,
+    rows: int,
+    pixel: float,
+    clearance: float,
+    reflections: int,
+    stack: tuple[Array, Array],
+    surfaces: tuple[Array, Array, Array, Array],
+    arrays: tuple[Array, ...],
+) -> tuple[int, float]:
+    """Tally one view into the `sides` and `light` of `arrays`, which are ordered as Buffers.
+
+    Returns the number of lit sides and the escaped power, or −1 sides if the stacks were too small.
+    """
+    scene = geometry(nodes, leaves, poses, stack[0], stack[1])
+    depth, facet, table, marks = surfaces
+    canvas = Canvas(pointer(depth), pointer(facet), pointer(table), pointer(marks))
+    found, runs, beams, groups, group_of, record_of, sides, light, counters = arrays
+    work = Buffers(
+        pointer(found), pointer(runs), pointer(beams), pointer(groups), pointer(group_of),
+        pointer(record_of), pointer(sides), pointer(light), pointer(counters),
+    )  # fmt: skip
+    facets, frame, room = pointer(facet_table), _frame(pointer(axes)), (len(beams), len(runs))
+    level, tile = dot(frame.d, frame.origin), advanced(work.found, RUN * FOUND)
+    escaped, count = 0.0, np.int64(0)
+    work.counters[_RECORDS] = 0
+    for top in range(0, rows, BUNDLE):
+        height = min(BUNDLE, rows - top)
+        for left in range(0, columns, LONGEST_RUN):
+            right = min(left + LONGEST_RUN, columns)
+            for k in range(height):
+                write(tile, RUN * k, (top + k, left, right))
+            count = cast_bundle(
+                scene, canvas, tile, height, frame, pixel, frame.d, level, 0.0, (1.0, 0.0),
+                work.found, count,
+            )  # fmt: skip
+            if count >= BATCH or (right == columns and top + height == rows):
+                bounce = np.int64(0)
+                _deliver(
+                    work, facets, scene.poses, count, frame, pixel, 1.0, bounce, reflections, room
+                )
+                escaped += _follow_beams(
+                    scene, canvas, work, facets, pixel, clearance, reflections, room
+                )
+                if work.counters[_FULL]:
+                    return -1, 0.0
+                count = np.int64(0)
+    for index in range(work.counters[_RECORDS]):
+        work.record_of[work.sides[index]] = -1
+    return work.counters[_RECORDS], escaped * pixel * pixel

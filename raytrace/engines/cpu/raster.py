@@ -1,0 +1,310 @@
+"""Finds the nearest facet behind each pixel of a bundle of runs.
+
+A run is a stretch of one pixel row. A bundle is up to 64 of them: a tile of the pixel array, or a
+piece of a mirrored beam. Its triangles come from the forest, eight at a time, and are scan-converted
+into a depth buffer that holds the bundle's pixels only. Depth is height above a plane that all the
+light leaves from: the pixel array's own, or the mirror's.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forces.base.compiled import helper, inlined
+from forces.base.vectors import Vector, cross, dot, minus, read, scaled, turned_back
+from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
+from raytrace.geometry.rays import POSE, Geometry, load_vector, splat_vector
+from raytrace.geometry.simd import (
+    LANES,
+    absolute,
+    advanced,
+    bits,
+    ceil,
+    differs,
+    greater,
+    greatest_whole,
+    least_whole,
+    lesser,
+    load,
+    lowest_bit,
+    multiply_add,
+    select,
+    splat,
+    store,
+)
+
+BUNDLE = 64
+LONGEST_RUN = 512
+CANVAS = BUNDLE * (LONGEST_RUN + 1)
+FAR = 3e38
+OUTWARD = 10  # the row of a leaf that holds `shells.outward_senses`
+RUN = 4  # a run is stored as row, first column, end column, facet
+
+# Places in the bundle's table: per run, per group of eight runs, and per triangle of a leaf.
+_ROW, _FIRST, _END, _TOP = range(0, 4 * BUNDLE, BUNDLE)
+(
+    _BOTTOM,
+    _LEFT,
+    _RIGHT,
+    _XA,
+    _YA,
+    _HA,
+    _XB,
+    _YB,
+    _YC,
+    _AB,
+    _BC,
+    _AC,
+    _GX,
+    _GY,
+    _LOW,
+    _HIGH,
+    TABLE,
+) = range(_TOP + LANES, _TOP + 18 * LANES, LANES)
+# Places in the marks: each group's start on the canvas and the steps drawn, then scratch.
+_PLACE, _BEGIN, _STOP, _STARTS, _CLOSING, MARKS = range(0, 6 * LANES, LANES)
+
+
+class Canvas(NamedTuple):
+    """One thread's buffers. Between bundles `depth` is all FAR and `facet` all −1.
+
+    Eight runs lie side by side, one per lane, so a step along them is one aligned vector. Spans of
+    thin triangles are short, and this way eight of them share one loop.
+    """
+
+    depth: Any
+    facet: Any
+    table: Any
+    marks: Any  # int32
+
+
+class Frame(NamedTuple):
+    """Pixel (x, y) of a beam travels along origin + pixel · (x u + y v) + t d."""
+
+    origin: Vector
+    u: Vector
+    v: Vector
+    d: Vector
+
+
+@inlined
+def _lay_out(canvas: Canvas, runs: Any, count: int, slant_x: float, slant_y: float) -> Any:
+    """Give each run its place on the canvas; return the bounds in x, y and across the slant."""
+    table = canvas.table
+    store(table, _TOP, FAR)
+    store(table, _BOTTOM, -FAR)
+    store(table, _ROW + (count - 1) // LANES * LANES, -FAR)
+    place, low, high = 0, FAR, -FAR
+    x0, x1, y0, y1 = 1 << 30, -1, 1 << 30, -1
+    for group in range((count + LANES - 1) // LANES):
+        left, right, top, bottom, longest = 1 << 30, -1, 1 << 30, -1, 0
+        for k in range(group * LANES, min(count, (group + 1) * LANES)):
+            row, first, end = runs[RUN * k], runs[RUN * k + 1], runs[RUN * k + 2]
+            table[_ROW + k], table[_FIRST + k], table[_END + k] = row, first, end
+            longest = max(longest, end - first)
+            left, right = min(left, first), max(right, end - 1)
+            top, bottom = min(top, row), max(bottom, row)
+            across = slant_y * row
+            low = min(low, across + slant_x * first)
+            high = max(high, across + slant_x * (end - 1))
+        marks = advanced(canvas.marks, group)
+        marks[_PLACE], marks[_BEGIN], marks[_STOP] = place, LONGEST_RUN, -1
+        place += (longest + 1) * LANES
+        table[_LEFT + group], table[_RIGHT + group] = left, right
+        table[_TOP + group], table[_BOTTOM + group] = top, bottom
+        x0, x1, y0, y1 = min(x0, left), max(x1, right), min(y0, top), max(y1, bottom)
+    return float(x0), float(x1), float(y0), float(y1), low, high
+
+
+@inlined
+def _project(point: Vector, axis: Vector, offset: Any) -> Any:
+    along = multiply_add(point[0], axis[0], offset)
+    return multiply_add(point[2], axis[2], multiply_add(point[1], axis[1], along))
+
+
+@inlined
+def _reach(half: Vector, axis: Vector, extra: Any) -> Any:
+    return _project(half, (absolute(axis[0]), absolute(axis[1]), absolute(axis[2])), extra)
+
+
+@inlined
+def _by_row(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+    swap = b[1] < a[1]
+    return (
+        (select(swap, b[0], a[0]), select(swap, b[1], a[1]), select(swap, b[2], a[2])),
+        (select(swap, a[0], b[0]), select(swap, a[1], b[1]), select(swap, a[2], b[2])),
+    )
+
+
+@inlined
+def _prepare(table: Any, a: Vector, b: Vector, c: Vector) -> int:
+    """Store edge slopes and depth gradients of eight triangles; return those not edge-on.
+
+    Vertices are sorted by row, so two triangles find the very same columns on a shared edge.
+    """
+    a, b = _by_row(a, b)
+    b, c = _by_row(b, c)
+    a, b = _by_row(a, b)
+    ab, ac, bc = minus(b, a), minus(c, a), minus(c, b)
+    area = ab[0] * ac[1] - ac[0] * ab[1]
+    store(table, _XA, a[0])
+    store(table, _YA, a[1])
+    store(table, _HA, a[2])
+    store(table, _XB, b[0])
+    store(table, _YB, b[1])
+    store(table, _YC, c[1])
+    store(table, _AB, ab[0] / ab[1])
+    store(table, _BC, bc[0] / bc[1])
+    store(table, _AC, ac[0] / ac[1])
+    store(table, _GX, (ab[2] * ac[1] - ac[2] * ab[1]) / area)
+    store(table, _GY, (ac[2] * ab[0] - ab[2] * ac[0]) / area)
+    return int(bits(absolute(area) > 1e-5))
+
+
+@inlined
+def _paint(canvas: Canvas, lane: int, facet: Any, near: Any) -> None:
+    """Draw one prepared triangle, into eight runs at a time."""
+    table, own = canvas.table, advanced(canvas.table, lane)
+    ya, yb, yc, xa = splat(own[_YA]), splat(own[_YB]), splat(own[_YC]), splat(own[_XA])
+    in_rows = (load(table, _BOTTOM) >= ya) & (load(table, _TOP) < yc)
+    in_columns = (load(table, _RIGHT) >= own[_LOW]) & (load(table, _LEFT) <= own[_HIGH])
+    groups, slope = bits(in_rows & in_columns), splat(own[_GX])
+    while groups:
+        group = lowest_bit(groups)
+        groups &= groups - 1
+        y, origin = load(table, _ROW + group * LANES), load(table, _FIRST + group * LANES)
+        down = y - ya
+        long_edge = multiply_add(down, own[_AC], xa)
+        upper, lower = multiply_add(down, own[_AB], xa), multiply_add(y - yb, own[_BC], own[_XB])
+        short_edge = select(y < yb, upper, lower)
+        first = greater(ceil(lesser(long_edge, short_edge)), origin)
+        end = lesser(ceil(greater(long_edge, short_edge)), load(table, _END + group * LANES))
+        crossed = (y >= ya) & (y < yc) & (first < end)
+        if not bits(crossed):
+            continue
+        middle, half = (first + end - 1.0) * 0.5, select(crossed, (end - first) * 0.5, 0.0)
+        mid_depth = multiply_add(middle - xa, slope, multiply_add(down, own[_GY], own[_HA]))
+        begin = least_whole(select(crossed, first - origin, LONGEST_RUN))
+        stop = greatest_whole(select(crossed, end - origin, 0.0))
+        marks = advanced(canvas.marks, group)
+        marks[_BEGIN], marks[_STOP] = min(marks[_BEGIN], begin), max(marks[_STOP], stop)
+        column = origin - middle + begin
+        for place in range(marks[_PLACE] + begin * LANES, marks[_PLACE] + stop * LANES, LANES):
+            depth, known = multiply_add(column, slope, mid_depth), load(canvas.depth, place)
+            nearer = (absolute(column) < half) & (depth > near) & (depth < known)
+            store(canvas.depth, place, select(nearer, depth, known))
+            store(canvas.facet, place, select(nearer, facet, load(canvas.facet, place)))
+            column = column + 1.0
+
+
+@inlined
+def _read_back(canvas: Canvas, runs: Any, groups: int, found: Any, count: int) -> int:
+    """Append the runs of equal facet to `found`, and wipe the canvas."""
+    starts, closing = advanced(canvas.marks, _STARTS), advanced(canvas.marks, _CLOSING)
+    for group in range(groups):
+        marks, before = advanced(canvas.marks, group), splat(-1.0)
+        own = advanced(runs, RUN * LANES * group)
+        for step in range(marks[_BEGIN], marks[_STOP] + 1):
+            place = marks[_PLACE] + step * LANES
+            facets = load(canvas.facet, place)
+            store(canvas.facet, place, -1.0)
+            store(canvas.depth, place, FAR)
+            changes = bits(differs(facets, before))
+            if changes:
+                store(closing, 0, before)
+                while changes:
+                    lane = lowest_bit(changes)
+                    changes &= changes - 1
+                    run, first = advanced(found, RUN * count), own[RUN * lane + 1]
+                    run[0], run[1], run[2] = own[RUN * lane], first + starts[lane], first + step
+                    run[3], starts[lane] = closing[lane], step
+                    count += run[3] >= 0
+            before = facets
+    return count
+
+
+@helper
+def cast_bundle(
+    scene: Geometry,
+    canvas: Canvas,
+    runs: Any,
+    count: int,
+    frame: Frame,
+    pixel: float,
+    normal: Vector,
+    level: float,
+    clearance: float,
+    slant: tuple[float, float],
+    found: Any,
+    found_count: int,
+) -> int:
+    """Append what `count` runs meet to `found`; return its new length.
+
+    Only what lies more than `clearance` above the plane normal · x = level is met. `slant` is a
+    unit direction in the pixel array, with x ≥ 0, across which the bundle is narrow.
+    """
+    table, links = canvas.table, scene.links
+    x0, x1, y0, y1, s0, s1 = _lay_out(canvas, runs, count, slant[0], slant[1])
+    near, handedness = splat(clearance), splat(dot(cross(frame.u, frame.v), frame.d))
+    sx, sy = splat(slant[0]), splat(slant[1])
+    mid_x, mid_y, mid_s = splat((x0 + x1) / 2), splat((y0 + y1) / 2), splat((s0 + s1) / 2)
+    half_x, half_y = splat((x1 - x0) / 2 + 0.01), splat((y1 - y0) / 2 + 0.01)
+    half_s = splat((s1 - s0) / 2 + 0.01)
+    for body in range(scene.bodies):
+        at = body * POSE
+        shift = read(scene.poses, at + 9)
+        offset = scaled(minus(shift, frame.origin), 1 / pixel)
+        u = splat_vector(scaled(turned_back(scene.poses, at, frame.u), 1 / pixel))
+        v = splat_vector(scaled(turned_back(scene.poses, at, frame.v), 1 / pixel))
+        up = splat_vector(turned_back(scene.poses, at, normal))
+        across = (u[0] * sx + v[0] * sy, u[1] * sx + v[1] * sy, u[2] * sx + v[2] * sy)
+        ou, ov = splat(dot(offset, frame.u)), splat(dot(offset, frame.v))
+        oh = splat(dot(shift, normal) - level)
+        links[0] = body
+        top = 1
+        while top:
+            top -= 1
+            link = links[top]
+            if link >= 0:
+                node = advanced(scene.nodes, link * NODE_ROWS * LANES)
+                centre, half = load_vector(node, 0), load_vector(node, 3)
+                x, y = _project(centre, u, ou), _project(centre, v, ov)
+                met = bits(
+                    (absolute(x - mid_x) <= _reach(half, u, half_x))
+                    & (absolute(y - mid_y) <= _reach(half, v, half_y))
+                    & (absolute(x * sx + y * sy - mid_s) <= _reach(half, across, half_s))
+                    & (_reach(half, up, _project(centre, up, oh)) > near)
+                )
+                while met:
+                    links[top] = np.int32(node[6 * LANES + lowest_bit(met)])
+                    met &= met - 1
+                    top += 1
+                continue
+            leaf = advanced(scene.leaves, (-1 - link) * LEAF_ROWS * LANES)
+            p, q, r = load_vector(leaf, 0), load_vector(leaf, 3), load_vector(leaf, 6)
+            a = _project(p, u, ou), _project(p, v, ov), _project(p, up, oh)
+            b = _project(q, u, ou), _project(q, v, ov), _project(q, up, oh)
+            c = _project(r, u, ou), _project(r, v, ov), _project(r, up, oh)
+            low, high = lesser(lesser(a[0], b[0]), c[0]), greater(greater(a[0], b[0]), c[0])
+            first_row = ceil(greater(lesser(lesser(a[1], b[1]), c[1]), y0))
+            last_row = lesser(greater(greater(a[1], b[1]), c[1]), y1)
+            sa, sb, sc = a[0] * sx + a[1] * sy, b[0] * sx + b[1] * sy, c[0] * sx + c[1] * sy
+            area = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1])
+            met = bits(
+                (area * load(leaf, OUTWARD * LANES) * handedness <= 0.0)
+                & (greater(greater(a[2], b[2]), c[2]) > near)
+                & (ceil(greater(low, x0)) <= lesser(high, x1))
+                & (first_row <= last_row)
+                & (lesser(lesser(sa, sb), sc) <= mid_s + half_s)
+                & (greater(greater(sa, sb), sc) >= mid_s - half_s)
+            )
+            if not met:
+                continue
+            met &= _prepare(table, a, b, c)
+            store(table, _LOW, low)
+            store(table, _HIGH, high)
+            while met:
+                lane = lowest_bit(met)
+                met &= met - 1
+                _paint(canvas, lane, splat(leaf[9 * LANES + lane]), near)
+    return _read_back(canvas, runs, (count + LANES - 1) // LANES, found, found_count)

@@ -1,0 +1,107 @@
+"""The `embree` engine: one ray per pixel through Intel's Embree, as an independent reference.
+
+It shares the pixel array with the other engines, but none of their geometry code.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forces.base.constants import Array
+from forces.base.directions import inner, normalised
+from forces.base.errors import InputError
+from forces.surface import tally
+from forces.surface.tally import Tally
+from meshes.spacecraft import area_vectors
+from raytrace.geometry.lattice import View
+from raytrace.geometry.scene import GRAZING, Scene
+
+_RAYS_AT_ONCE = 1 << 18
+
+
+class Bounce(NamedTuple):
+    """The rays of some pixels as they meet the spacecraft for the `order`-th time."""
+
+    order: int
+    pixels: Array  # row · columns + column
+    sides: Array
+    points: Array
+    directions: Array
+    cosines: Array
+    power: Array  # per unit of the pixel's
+    escaped: float  # the power of those that missed instead
+
+
+class EmbreeEngine:
+    name = "embree"
+    threaded = False
+
+    def __init__(self, scene: Scene) -> None:
+        try:
+            from embreex import mesh_construction, rtcore_scene
+        except ImportError:
+            raise InputError(
+                "the embree engine needs embreex, which is not installed; "
+                "run `pip install embreex`, or use --engine cpu"
+            ) from None
+        self._new_scene, self._add_mesh = rtcore_scene.EmbreeScene, mesh_construction.TriangleMesh
+        self._scene = scene
+        self._built: tuple[bytes, Any, Array, Array] | None = None
+
+    def _posed(self, poses: Array) -> tuple[Any, Array, Array]:
+        if self._built is None or self._built[0] != poses.tobytes():
+            triangles = self._scene.posed_triangles(poses)[: self._scene.traced]
+            embree = self._new_scene(robust=True)
+            self._add_mesh(embree, triangles.astype(np.float32))
+            normals = normalised(area_vectors(triangles))
+            self._built = poses.tobytes(), embree, normals, triangles[:, 0]
+        return self._built[1:]
+
+    def bounces(self, view: View, reflections: int, band: int) -> Iterator[Bounce]:
+        embree, normals, corners = self._posed(view.poses)
+        specular = self._scene.coefficients(band)[self._scene.surfaces.sides.material, 0]
+        origin, u, v, d = view.axes.reshape(4, 3)
+        total = view.rows * view.columns
+        for start in range(0, total, _RAYS_AT_ONCE):
+            pixels = np.arange(start, min(start + _RAYS_AT_ONCE, total))
+            row, column = np.divmod(pixels, view.columns)
+            points = origin + view.pixel * (column[:, None] * u + row[:, None] * v)
+            directions, power = np.broadcast_to(d, points.shape), np.ones(len(pixels))
+            for order in range(reflections + 1):
+                facets = embree.run(points.astype(np.float32), directions.astype(np.float32, "C"))
+                hit = np.nonzero(facets >= 0)[0]
+                escaped = float(power.sum() - power[hit].sum()) if order else 0.0
+                hit = hit[np.abs(inner(normals[facets[hit]], directions[hit])) >= GRAZING]
+                facets, pixels, power = facets[hit], pixels[hit], power[hit]
+                points, directions, normal = points[hit], directions[hit], normals[facets]
+                along = inner(normal, directions)
+                distance = inner(corners[facets] - points, normal) / along
+                points = points + directions * distance[:, None]
+                sides, cosines = 2 * facets.astype(np.int64) + (along > 0), np.abs(along)
+                yield Bounce(order, pixels, sides, points, directions, cosines, power, escaped)
+
+                directions = directions - 2 * along[:, None] * normal
+                points = points + directions * (self._scene.clearance / cosines)[:, None]
+                power = power * specular[sides]
+                live = power > 0
+                if not live.any():
+                    break
+                points, directions = points[live], directions[live]
+                pixels, power = pixels[live], power[live]
+
+    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
+        for view in views:
+            light, escaped = np.zeros((2 * self._scene.traced, tally.COLUMNS)), 0.0
+            for bounce in self.bounces(view, reflections, band):
+                escaped += bounce.escaped
+                first, columns = tally.DIRECT, [np.ones(len(bounce.sides)), *bounce.points.T]
+                if bounce.order:
+                    moments = np.cross(bounce.points, bounce.directions)
+                    columns += [*bounce.directions.T, *moments.T]
+                    columns = [bounce.power * c for c in columns] + [1 / bounce.cosines]
+                    first = tally.MIRRORED
+                for column, values in enumerate(columns, first):
+                    light[:, column] += np.bincount(bounce.sides, values, len(light))
+            sides = np.nonzero(light[:, tally.DIRECT] + light[:, tally.MIRRORED])[0]
+            yield Tally(sides, light[sides] * view.pixel**2, escaped * view.pixel**2)

@@ -1,0 +1,43 @@
+"""The one interface behind which the engines stand, and the choice among them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+from forces.base.errors import InputError, match_name, warn
+from forces.surface.tally import Tally
+from raytrace.engines.cuda.device import NoDeviceError, driver_present, open_device
+from raytrace.geometry.lattice import View
+from raytrace.geometry.scene import Scene
+
+ENGINES = ("auto", "cpu", "cuda", "embree")
+
+
+class Engine(Protocol):
+    name: str
+    threaded: bool  # whether several threads gain from calling it at once
+
+    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
+        """One tally per view, following `reflections` mirror bounces with the shares of `band`."""
+
+
+def make_engine(name: str, scene: Scene) -> Engine:
+    name = match_name(name, ENGINES, "the engine")
+    if name == "embree":
+        from raytrace.engines.embree import EmbreeEngine
+
+        return EmbreeEngine(scene)
+    if name == "cuda" or (name == "auto" and scene.traced and driver_present()):
+        from raytrace.engines.cuda.engine import verified_engine
+
+        try:
+            cupy = open_device()
+            if scene.traced:
+                return verified_engine(scene, cupy)
+        except InputError as error:
+            if name == "cuda":
+                raise
+            if not isinstance(error, NoDeviceError):
+                warn(f"{error}. The cpu engine is used instead")
+    from raytrace.engines.cpu.engine import CpuEngine
+
+    return CpuEngine(scene)

@@ -1,0 +1,47 @@
+"""A scene as the path tracer takes it."""
+
+import numpy as np
+
+from forces.base.constants import LIGHT_SPEED, Array
+from forces.base.directions import rotated
+from forces.surface.optics import INFRARED, LAMBERT, SOLAR
+from raytrace.exchange.paths import Emitters, Enclosure
+from raytrace.geometry.render import posed_normals
+from raytrace.geometry.scene import Scene
+
+
+def plain_enclosure(scene: Scene, group: Array | None = None) -> Enclosure:
+    """Walls that keep whatever they absorb."""
+    sides, count = scene.surfaces.sides, 2 * len(scene.area)
+    fractions = np.array([scene.coefficients(band)[:, :3] for band in (SOLAR, INFRARED)])
+    return Enclosure(
+        scene.triangles, scene.normal, scene.body, scene.traced, scene.clearance, sides.material,
+        fractions, np.zeros((count, 2)), sides.partner, np.ones(count),
+        np.zeros(count, np.int64) if group is None else group,
+    )  # fmt: skip
+
+
+def emitters_of(zone: Array, weight: Array, rays: Array) -> Emitters:
+    """From each side's zone and weight, and each zone's rays. No zone may be empty."""
+    sides = np.argsort(zone, kind="stable")
+    starts = np.searchsorted(zone[sides], np.arange(len(rays) + 1))
+    # Shares of the zone, so that a small zone is not lost in the rounding of the running sum.
+    fractions = weight / np.maximum(np.bincount(zone, weight, len(rays)), 1e-300)[zone]
+    return Emitters(
+        sides, np.append(0.0, np.cumsum(fractions[sides])), starts, rays.astype(np.int64)
+    )
+
+
+def about_center_of_mass(scene: Scene, wrenches: Array) -> Array:
+    """Wrenches (..., 6) with their torques moved from the centre of the scene."""
+    arm = scene.centre - scene.model.craft.center_of_mass
+    torques = wrenches[..., 3:] + np.cross(arm, wrenches[..., :3])
+    return np.concatenate([wrenches[..., :3], torques], axis=-1)
+
+
+def free_recoil(scene: Scene, poses: Array, sides: Array) -> Array:
+    """Force and torque (sides, 6) per watt that leaves each side unhindered."""
+    force = posed_normals(scene, poses, sides) * (-LAMBERT / LIGHT_SPEED)
+    own = poses[scene.body[sides >> 1]]
+    place = rotated(own[:, :9].reshape(-1, 3, 3), scene.centroid[sides >> 1]) + own[:, 9:]
+    return about_center_of_mass(scene, np.hstack([force, np.cross(place, force)]))

@@ -1,0 +1,1 @@
+"""The scene, its bounding-volume hierarchy (BVH) and the pixel lattice."""

@@ -1,0 +1,136 @@
+"""The pixel array: where its pixels lie for each direction, and how fine they should be."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.directions import normalised, to_angles
+from forces.base.errors import InputError, require_positive
+from raytrace.geometry.scene import Scene
+
+_GOLDEN = (np.sqrt(5) - 1) / 2
+_TWISTS = 16
+_ANGLE_BINS = 4096
+
+
+class View(NamedTuple):
+    """Pixel (x, y) sends light from origin + pixel · (x u + y v) along d."""
+
+    axes: Array  # origin, u, v, d in a row of 12
+    columns: int
+    rows: int
+    pixel: float
+    poses: Array  # (bodies, 12)
+
+    @property
+    def source(self) -> Array:
+        """The unit vector toward the light."""
+        return -self.axes[9:]
+
+
+@cache
+def _miscount_by_angle() -> Array:
+    """How many pixels an edge 500 pixels long may miscount, against its angle to the rows."""
+    angle = (np.arange(_ANGLE_BINS) + 0.5) * np.pi / 2 / _ANGLE_BINS
+    total = np.zeros(_ANGLE_BINS)
+    for p, q in np.ndindex(9, 9):
+        if np.gcd(p, q) == 1:
+            size = np.hypot(p, q)
+            drift = np.pi * size * np.abs(np.sin(angle - np.arctan2(q, p)))
+            total += (np.minimum(500, 1 / drift) / size) ** 2
+    return total
+
+
+def _twist(scene: Scene, rotations: Array, east: Array, north: Array, variant: int) -> Array:
+    """The turn of the lattice, out of a few, that keeps its rows furthest from the main edges."""
+    choices = ((np.arange(_TWISTS) + 1 + variant * _TWISTS) * _GOLDEN % 1) * np.pi / 2
+    risk = np.zeros((len(east), _TWISTS))
+    for body, edges in scene.main_edges.items():
+        x, y = (np.einsum("ni,nij,ej->ne", a, rotations[:, body], edges) for a in (east, north))
+        bins = (np.arctan2(y, x)[..., None] - choices) * (2 * _ANGLE_BINS / np.pi)
+        miscount = _miscount_by_angle()[np.floor(bins).astype(int) % _ANGLE_BINS]
+        risk += np.einsum("net,ne->nt", miscount, np.hypot(x, y) > 1e-6)
+    return np.asarray(choices[risk.argmin(axis=1)])
+
+
+def views(
+    scene: Scene, sources: Array, pixel: float, suns: Array | None = None, variant: int = 0
+) -> list[View]:
+    """One view per unit vector toward the light. Joints face `suns`, by default the light itself.
+
+    Pixels depend on the spacecraft's outline but not on how it is cut into facets. Each `variant`
+    is another lattice of the same fineness.
+    """
+    poses = scene.poses(sources if suns is None else suns)
+    rotations = poses[..., :9].reshape(len(sources), -1, 3, 3)
+    longitude = to_angles(sources + 0.0)[1]
+    east = np.stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(sources))], axis=1)
+    north = normalised(np.cross(sources, east))
+    twist = _twist(scene, rotations, east, north, variant)[:, None]
+    u = np.cos(twist) * east + np.sin(twist) * north
+    basis = np.stack([u, np.cross(sources, u), -sources], axis=1)
+
+    points = [
+        np.einsum("nij,cj->nci", rotations[:, body], corners) + poses[:, body, None, 9:]
+        for body, corners in scene.corners.items()
+    ] or [np.zeros((len(sources), 1, 3))]
+    projected = np.einsum("nai,nci->nca", basis, np.concatenate(points, axis=1))
+    # An irrational shift keeps pixels off the edges that pass through the centre.
+    shift = np.array([np.sqrt(2), np.sqrt(3)]) * (1 + variant) % 1
+    first = np.floor(projected[..., :2].min(axis=1) / pixel - shift) + shift
+    counts = np.ceil(projected[..., :2].max(axis=1) / pixel - first).astype(int) + 1
+    start = np.column_stack([first * pixel, projected[..., 2].min(axis=1) - 0.01 * scene.size])
+    axes = np.hstack([np.einsum("na,nai->ni", start, basis), basis.reshape(-1, 9)])
+    return [
+        View(axes[i], int(columns), int(rows), pixel, poses[i])
+        for i, (columns, rows) in enumerate(counts)
+    ]
+
+
+def round_down(pixel: float) -> float:
+    """The next size below with a short name: 1, 1.5, 2, 3, 4, 5 or 7 times a power of ten."""
+    decade = 10.0 ** np.floor(np.log10(pixel))
+    digit = max(d for d in (1, 1.5, 2, 3, 4, 5, 7) if d <= pixel / decade + 1e-9)
+    return float(f"{digit * decade:.3g}")
+
+
+def typical_width(scene: Scene) -> float:
+    """About the square root of the mean projected area, m."""
+    x, y, z = np.ptp(scene.model.bounds, axis=0)
+    return max(
+        float(np.sqrt(min(scene.area.sum() / 4, (x * y + y * z + z * x) / 2))), scene.size / 30
+    )
+
+
+def default_pixel(scene: Scene) -> float:
+    """A pixel that puts a few hundred thousand on the spacecraft."""
+    return round_down(typical_width(scene) / 500)
+
+
+def pixels_per_view(scene: Scene, pixel: float) -> float:
+    """A rough count, for planning."""
+    return float(min(scene.size / pixel, 1e100) ** 2 / 2) if scene.traced else 1.0
+
+
+def checked_pixel(scene: Scene, pixel: float | None, directions: int = 1) -> float:
+    """`pixel` or the default, refused if it would take days or would miss the spacecraft."""
+    usual = default_pixel(scene)
+    pixel = usual if pixel is None else require_positive("the pixel", pixel)
+    count = pixels_per_view(scene, pixel)
+    cure = f"the pixel is in metres; try --pixel {usual:g}"
+    if count > limits.PIXELS_PER_DIRECTION or count * directions > limits.PIXELS_PER_BUILD:
+        raise InputError(
+            f"{scene.model.source}: a pixel of {pixel:g} m on a spacecraft {scene.size:.3g} m across "
+            f"makes {count * directions:.1e} pixels, past the limit of "
+            f"{limits.PIXELS_PER_DIRECTION:.0e} a direction or {limits.PIXELS_PER_BUILD:.0e} a "
+            f"build; {cure}, or check the model's units"
+        )
+    if scene.traced and pixel > scene.size / 3:
+        raise InputError(
+            f"{scene.model.source}: a pixel of {pixel:g} m is too coarse for a spacecraft "
+            f"{scene.size:.3g} m across; {cure}"
+        )
+    return pixel

@@ -1,0 +1,150 @@
+"""Single rays through the forest, eight boxes or triangles at a time."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from forces.base.compiled import helper, inlined
+from forces.base.constants import Array
+from forces.base.vectors import Vector, cross, dot, minus, read, turned_back
+from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
+from raytrace.geometry.simd import (
+    LANES,
+    absolute,
+    advanced,
+    bits,
+    greater,
+    lesser,
+    load,
+    lowest_bit,
+    pointer,
+    splat,
+    store,
+)
+
+POSE = 12  # a row-major rotation, then a shift
+STACK = 1024
+# A hit this far outside a triangle counts, so that no ray slips between neighbours.
+_EDGE = 2e-6
+
+
+class Geometry(NamedTuple):
+    """Pointers to a forest, the poses of its bodies and one thread's traversal stack."""
+
+    nodes: Any
+    leaves: Any
+    poses: Any
+    bodies: int
+    links: Any  # int32
+    entries: Any  # float32
+
+
+@inlined
+def geometry(nodes: Array, leaves: Array, poses: Array, links: Array, entries: Array) -> Geometry:
+    return Geometry(
+        pointer(nodes),
+        pointer(leaves),
+        pointer(poses),
+        len(poses),
+        pointer(links),
+        pointer(entries),
+    )
+
+
+def new_stack() -> tuple[Array, Array]:
+    """The `links` and `entries` of a Geometry."""
+    return np.zeros(STACK, np.int32), np.zeros(STACK + LANES, np.float32)
+
+
+@inlined
+def load_vector(source: Any, row: int) -> Vector:
+    at = row * LANES
+    return load(source, at), load(source, at + LANES), load(source, at + 2 * LANES)
+
+
+@inlined
+def splat_vector(a: Vector) -> Vector:
+    return splat(a[0]), splat(a[1]), splat(a[2])
+
+
+@inlined
+def _inverse(component: float) -> Any:
+    return splat(1.0 / component if abs(component) > 1e-12 else 1e12)
+
+
+@helper
+def nearest_in_body(
+    scene: Geometry,
+    body: int,
+    origin: Vector,
+    direction: Vector,
+    near: float,
+    far: float,
+    first_facet: float,
+) -> tuple[int, float]:
+    """Facet and distance of the first hit between `near` and `far`, in the body's rest pose.
+
+    Facets numbered below `first_facet` are passed through. No hit gives (−1, far).
+    """
+    links, entries = scene.links, scene.entries
+    start, along = splat_vector(origin), splat_vector(direction)
+    ix, iy, iz = _inverse(direction[0]), _inverse(direction[1]), _inverse(direction[2])
+    ax, ay, az = absolute(ix), absolute(iy), absolute(iz)
+    facet, reach, least = -1, np.float32(far), splat(near)
+    links[0], entries[0] = body, 0.0
+    top = 1
+    while top:
+        top -= 1
+        if entries[top] > reach:
+            continue
+        link = links[top]
+        if link >= 0:
+            node = advanced(scene.nodes, link * NODE_ROWS * LANES)
+            centre, half = minus(load_vector(node, 0), start), load_vector(node, 3)
+            tx, ty, tz = centre[0] * ix, centre[1] * iy, centre[2] * iz
+            hx, hy, hz = half[0] * ax, half[1] * ay, half[2] * az
+            enter = greater(greater(tx - hx, ty - hy), greater(tz - hz, least))
+            leave = lesser(lesser(tx + hx, ty + hy), lesser(tz + hz, reach))
+            met = bits(enter <= leave)
+            store(entries, STACK, enter)
+            bottom = top
+            while met:
+                lane = lowest_bit(met)
+                met &= met - 1
+                entry, place = entries[STACK + lane], top
+                while place > bottom and entries[place - 1] < entry:
+                    links[place], entries[place] = links[place - 1], entries[place - 1]
+                    place -= 1
+                links[place], entries[place] = np.int32(node[6 * LANES + lane]), entry
+                top += 1
+        else:
+            leaf = advanced(scene.leaves, (-1 - link) * LEAF_ROWS * LANES)
+            corner = load_vector(leaf, 0)
+            first, second = minus(load_vector(leaf, 3), corner), minus(load_vector(leaf, 6), corner)
+            offset = minus(start, corner)
+            p, q = cross(along, second), cross(offset, first)
+            scale = 1.0 / dot(first, p)
+            a, b, t = dot(offset, p) * scale, dot(along, q) * scale, dot(second, q) * scale
+            inside = (a >= -_EDGE) & (b >= -_EDGE) & (a + b <= 1 + _EDGE)
+            met = bits(inside & (t > least) & (t < reach) & (load(leaf, 9 * LANES) >= first_facet))
+            store(entries, STACK, t)
+            while met:
+                lane = lowest_bit(met)
+                met &= met - 1
+                if entries[STACK + lane] < reach:
+                    facet, reach = int(leaf[9 * LANES + lane]), entries[STACK + lane]
+    return facet, float(reach)
+
+
+@inlined
+def nearest(scene: Geometry, origin: Vector, direction: Vector, near: float) -> tuple[int, float]:
+    """Facet and distance of the first hit beyond `near` among all bodies, as they are posed."""
+    facet, reach = nearest_in_body(scene, 0, origin, direction, near, 1e15, 0.0)
+    for body in range(1, scene.bodies):
+        at = body * POSE
+        start = turned_back(scene.poses, at, minus(origin, read(scene.poses, at + 9)))
+        along = turned_back(scene.poses, at, direction)
+        other, reach = nearest_in_body(scene, body, start, along, near, reach, 0.0)
+        if other >= 0:
+            facet = other
+    return facet, reach

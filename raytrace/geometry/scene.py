@@ -1,0 +1,114 @@
+"""A spacecraft made ready for tracing: centred, with its trees and its sides worked out."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import msgspec
+import numpy as np
+
+from forces.base.constants import Array
+from forces.base.directions import length, rotated
+from forces.spacecraft.joints import pose
+from forces.surface.materials import Material
+from forces.thermal.laws import reemitted
+from meshes.spacecraft import Spacecraft, bounds
+from raytrace.geometry.shells import OrientedFacets
+from raytrace.geometry.surfaces import Surfaces, work_out_surfaces
+
+# A row of the facet table: the winding normal, then these. Vectors are in the rest pose.
+LEVEL, BODY, SPECULAR, LONG_EDGE, FACET = 3, 4, 5, 7, 10
+# Light that meets a facet at a smaller cosine than this is taken to pass it by.
+GRAZING = 1e-7
+
+
+class Scene(OrientedFacets):
+    """The facets with their surfaces, as the engines take them."""
+
+    def __init__(self, model: Spacecraft) -> None:
+        super().__init__(model)
+        self._tables: dict[int, Array] = {}
+
+    @cached_property
+    def surfaces(self) -> Surfaces:
+        return work_out_surfaces(self)
+
+    @cached_property
+    def corners(self) -> dict[int, Array]:
+        """The eight corners of the box round each body that has traced facets."""
+        body, pick = self.body[: self.traced], np.indices((2, 2, 2)).reshape(3, 8).T
+        return {
+            int(b): bounds(self.triangles[: self.traced][body == b])[pick, np.arange(3)]
+            for b in np.nonzero(np.bincount(body))[0]
+        }
+
+    @cached_property
+    def main_edges(self) -> dict[int, Array]:
+        """Each body's axes, and the lines along which its largest flat faces meet."""
+        edges = {}
+        for body in self.corners:
+            own = np.nonzero(self.body == body)[0]
+            normal, area = self.normal[own], self.area[own]
+            normal = normal * np.sign(normal @ [0.8191, 0.4473, 0.3592])[:, None]
+            _, first, cluster = np.unique(
+                np.rint(normal * 317) @ [1e6, 1e3, 1], return_index=True, return_inverse=True
+            )
+            faces = normal[first[np.bincount(cluster, area) > 0.037 * area.sum()]][:6]
+            lines = np.cross(faces[:, None], faces)[np.triu_indices(len(faces), 1)]
+            lines = lines[length(lines) > 0.1]
+            edges[body] = np.vstack([np.eye(3), lines / length(lines)[:, None]])
+        return edges
+
+    def prepare(self) -> None:
+        """Do now what threads would otherwise race to do, and what workers should not repeat."""
+        _ = self.bvh, self.surfaces, self.main_edges
+
+    def body_alone(self, body: int) -> "Scene":
+        """One rigid body, held in its rest pose, with its sides as they are in the whole."""
+        facets = np.nonzero(self.body == body)[0]
+        held = tuple(msgspec.structs.replace(j, angle=0.0) for j in self.model.craft.joints)
+        craft = msgspec.structs.replace(self.model.craft, joints=held)
+        alone = Scene(replace(self.model.subset(facets), craft=craft))
+        alone.surfaces = self.surfaces.subset(facets, self.centre - alone.centre)
+        alone.prepare()
+        return alone
+
+    def repainted(self, materials: tuple[Material, ...]) -> "Scene":
+        """The same geometry with other figures for its materials."""
+        scene = Scene(replace(self.model, materials=materials))
+        scene.bvh, scene.outward, scene.main_edges = self.bvh, self.outward, self.main_edges
+        return scene
+
+    def coefficients(self, band: int) -> Array:
+        """Each material's specular, diffuse, absorbed and re-emitted shares."""
+        return np.array([(*m.coefficients(band), reemitted(m)) for m in self.model.materials])
+
+    def facet_table(self, band: int) -> Array:
+        if band not in self._tables:
+            table = np.empty((len(self.area), FACET))
+            table[:, :LEVEL] = self.normal
+            table[:, LEVEL] = np.einsum("ni,ni->n", self.normal, self.centroid)
+            table[:, BODY] = self.body
+            specular = self.coefficients(band)[self.surfaces.sides.material, 0]
+            table[:, SPECULAR:LONG_EDGE] = specular.reshape(-1, 2)
+            edges = self.triangles - self.triangles[:, [1, 2, 0]]
+            table[:, LONG_EDGE:] = edges[np.arange(len(edges)), length(edges).argmax(axis=1)]
+            self._tables[band] = table
+        return self._tables[band]
+
+    def poses(self, suns: Array) -> Array:
+        """Each body's rotation (row-major) and shift, (n, bodies, 12), for unit Sun directions."""
+        _, rotations, shifts = pose(self.model.craft.joints, suns)
+        shifts = shifts + rotated(rotations, self.centre) - self.centre
+        return np.concatenate([rotations.reshape(len(suns), -1, 9), shifts], axis=2)
+
+    @property
+    def rest_pose(self) -> Array:
+        """Every joint at zero, (bodies, 12)."""
+        return np.tile([*np.eye(3).ravel(), 0, 0, 0], (self.bodies, 1))
+
+    def posed_triangles(self, poses: Array) -> Array:
+        """All triangles in one pose (bodies, 12)."""
+        own = poses[self.body]
+        return np.asarray(
+            rotated(own[:, None, :9].reshape(-1, 1, 3, 3), self.triangles) + own[:, None, 9:]
+        )

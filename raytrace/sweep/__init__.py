@@ -1,0 +1,1 @@
+"""Many Sun directions: threads and Dask, resuming, error estimates and planet tables."""

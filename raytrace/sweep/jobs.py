@@ -1,0 +1,76 @@
+"""The unit of work in a sweep: a few directions, traced wherever a worker is."""
+
+import hashlib
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from forces.base.constants import Array
+from forces.surface.optics import SOLAR
+from forces.thermal import patches as patch
+from raytrace.engines.tracer import Tracer
+from raytrace.exchange.radiosity import Radiosity
+from raytrace.geometry.scene import Scene
+
+
+class Job(NamedTuple):
+    sources: Array  # unit vectors toward the light
+    pixel: float
+    reflections: int
+    band: int = SOLAR
+    suns: Array | None = None  # where the joints face, if not the light; then there is no exchange
+    body: int | None = None  # trace this body alone, in its rest pose
+    variant: int = 0
+
+    def piece(self, start: int, count: int) -> "Job":
+        own = slice(start, start + count)
+        suns = None if self.suns is None else self.suns[own]
+        return self._replace(sources=self.sources[own], suns=suns)
+
+    def key(self, context: str) -> bytes:
+        """A hash of the job and of `context`, which stands for the model and the settings."""
+        parts = [x.tobytes() if isinstance(x, np.ndarray) else repr(x).encode() for x in self]
+        return hashlib.sha256(b"|".join([context.encode(), *parts])).digest()
+
+
+class Outcome(NamedTuple):
+    rows: Array  # (n, RESPONSE)
+    patches: Array  # (n, k, PATCH), padded with zeros
+    engine: str
+
+
+def stacked(blocks: list[Array]) -> Array:
+    """Arrays (n, k, PATCH) of different k, joined along n."""
+    result = np.zeros((sum(map(len, blocks)), max(b.shape[1] for b in blocks), patch.PATCH), "f4")
+    start = 0
+    for block in blocks:
+        result[start : start + len(block), : block.shape[1]] = block
+        start += len(block)
+    return result
+
+
+class Worker:
+    """Does jobs for one spacecraft; any number of threads may share it."""
+
+    def __init__(self, scene: Scene, engine: str, gains: Radiosity | None) -> None:
+        self._scene, self._engine, self._gains = scene, engine, gains
+        self._tracers: dict[int | None, Tracer] = {}
+        self._lock = threading.Lock()
+
+    def tracer(self, body: int | None = None) -> Tracer:
+        body = body if self._scene.bodies > 1 else None
+        with self._lock:
+            if body not in self._tracers:
+                scene = self._scene if body is None else self._scene.body_alone(body)
+                self._tracers[body] = Tracer(scene, self._engine)
+            return self._tracers[body]
+
+    def run(self, job: Job) -> Outcome:
+        tracer, panels = self.tracer(job.body), len(self._scene.surfaces.panels)
+        gains = self._gains if job.suns is None else None
+        rows, patches = tracer.responses(
+            job.sources, job.pixel, job.reflections, job.band, job.suns, job.variant, gains
+        )
+        merged = [patch.merged(own, panels) if len(own) else own for own in patches]
+        return Outcome(rows, stacked([own[None] for own in merged]), tracer.engine.name)
