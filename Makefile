@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test lint wheel benchmark clean
 
 demo: .venv/product
 	mkdir -p demo
@@ -19,6 +19,9 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: .venv/lint
+	$(BIN)/python -m tools.check_wheel
 
 benchmark: .venv/benchmark
 	$(BIN)/python -m tools.benchmark $(ARGS)

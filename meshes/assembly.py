@@ -1,6 +1,7 @@
 """From a model file, a bundled name or a bare mesh to a spacecraft."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +10,21 @@ import numpy as np
 
 from forces.base import limits
 from forces.base.constants import Array
-from forces.base.directions import length, unit_vectors
+from forces.base.directions import unit_vectors
 from forces.base.errors import InputError, match_name
 from forces.base.files.schema import as_toml, checked, located, read_toml
 from forces.base.files.text import PathLike, find_file
 from forces.orbit.attitude import ATTITUDE_LAWS
 from forces.spacecraft.joints import Joint
 from forces.spacecraft.properties import SpacecraftProperties, Transmitter
-from forces.surface.materials import Material
+from meshes.duplicates import without_duplicates
 from meshes.joints import joint_tree, triple
 from meshes.materials import MaterialTable
 from meshes.modelfile import ModelFile, PartEntry
 from meshes.parts import orientation, part_triangles
 from meshes.readers.memory import memory_pieces
 from meshes.readers.pieces import Piece, too_many_triangles
-from meshes.spacecraft import Part, Spacecraft, area_vectors, bounds, point_keys
+from meshes.spacecraft import Part, Spacecraft, bounds
 
 _BUNDLED = Path(__file__).with_name("bundled")
 _SIZES = (1e-6, 1e7)  # m
@@ -50,28 +51,6 @@ def _part(entry: PartEntry, name: str, joints: tuple[Joint, ...]) -> Part:
     elif entry.mesh is not None and body and joints[body - 1].angle is None:
         front = np.array(joints[body - 1].normal)
     return Part(name, body, triple(front))
-
-
-def _distinct(
-    triangles: Array, body: Array, material: Array, materials: list[Material], notes: list[str]
-) -> Array:
-    """Indices of the triangles that have area and do not repeat another."""
-    size = float(np.ptp(bounds(triangles), axis=0).max())
-    real = np.nonzero(length(area_vectors(triangles)) > 1e-15 * size**2)[0]
-    # The sum is the same for the same corners in any order.
-    prints = (point_keys(triangles, size or 1.0).sum(axis=1) + body.astype(np.uint64))[real]
-    backs = np.array([-1 if m.back is None else m.back for m in materials])
-    # Of two copies the one that names a back is kept, and otherwise the later.
-    order = np.lexsort((backs[material[real]] >= 0, prints))
-    repeated = prints[order][1:] == prints[order][:-1]
-    dropped, kept = material[real[order[:-1][repeated]]], material[real[order[1:][repeated]]]
-    clash = (dropped != kept) & (backs[kept] != dropped)
-    for lost, won in sorted(set(zip(dropped[clash], kept[clash], strict=True))):
-        notes.append(
-            f"faces of '{materials[lost].name}' and '{materials[won].name}' are coincident; "
-            f"'{materials[won].name}' is used. Remove one, or lift it by a millimetre"
-        )
-    return np.delete(real, order[:-1][repeated])
 
 
 def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> SpacecraftProperties:
@@ -132,16 +111,7 @@ def assemble(
         _craft(file, path.stem, joints), tuple(material_table.materials), tuple(parts), triangles,
         material, part, traced, str(path), text or msgspec.json.encode(file, enc_hook=float).decode(),
     )  # fmt: skip
-    keep = np.arange(traced, len(triangles))
-    if traced:
-        body = model.body_of[:traced]
-        distinct = _distinct(
-            triangles[:traced], body, material[:traced], material_table.materials, notes
-        )
-        keep = np.concatenate([distinct, keep])
-    if not len(keep):
-        raise InputError("every triangle has zero area; repair the mesh")
-    return model.subset(keep, warnings=tuple(notes))
+    return without_duplicates(replace(model, warnings=tuple(notes)))
 
 
 def read_model(path: Path) -> Spacecraft:

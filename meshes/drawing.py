@@ -22,9 +22,10 @@ class _Description(msgspec.Struct):
     traced: int
 
 
-def _with_triangles(model: Spacecraft, parents: Array, triangles: Array) -> Spacecraft:
+def with_triangles(model: Spacecraft, parents: Array, triangles: Array) -> Spacecraft:
+    """The model made of `triangles`, each of which takes its material and part from its parent facet."""
     order = np.argsort(parents, kind="stable")
-    return replace(model.subset(parents[order]), triangles=triangles[order])
+    return replace(model.subset(parents[order], model.warnings), triangles=triangles[order])
 
 
 def refined(model: Spacecraft, edge: float) -> Spacecraft:
@@ -40,7 +41,9 @@ def refined(model: Spacecraft, edge: float) -> Spacecraft:
         middle = (a + b) / 2
         triangles = np.concatenate([np.stack([a, middle, c], 1), np.stack([middle, b, c], 1)])
         parents = np.tile(parents[split], 2)
-    return _with_triangles(model, *(np.concatenate(column) for column in zip(*done, strict=True)))
+    if len(done) == 1:
+        return model
+    return with_triangles(model, *(np.concatenate(column) for column in zip(*done, strict=True)))
 
 
 def coarsened(model: Spacecraft, most: int) -> Spacecraft:
@@ -49,7 +52,7 @@ def coarsened(model: Spacecraft, most: int) -> Spacecraft:
     while len(result.triangles) > most:
         snapped = np.rint(result.triangles / spacing) * spacing
         keep = np.nonzero(length(area_vectors(snapped)) > 1e-6 * spacing**2)[0]
-        result, spacing = _with_triangles(result, keep, snapped[keep]), spacing * 1.5
+        result, spacing = with_triangles(result, keep, snapped[keep]), spacing * 1.5
     return result
 
 

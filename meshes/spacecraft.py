@@ -33,6 +33,8 @@ class Spacecraft:
     source: str
     text: str = field(repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    # Per facet, the material of a coincident face that is wound the other way, or −1.
+    lining: Array | None = field(default=None, repr=False)
 
     @property
     def name(self) -> str:
@@ -47,6 +49,15 @@ class Spacecraft:
         return np.array([part.body for part in self.parts])[self.part_of]
 
     @cached_property
+    def back_of(self) -> Array:
+        """Per facet, the material of the side that faces against its winding."""
+        backs = np.array([k if m.back is None else m.back for k, m in enumerate(self.materials)])
+        usual = backs[self.material_of]
+        return np.asarray(
+            usual if self.lining is None else np.where(self.lining < 0, usual, self.lining)
+        )
+
+    @cached_property
     def area_vectors(self) -> Array:
         return area_vectors(self.triangles)
 
@@ -59,7 +70,13 @@ class Spacecraft:
     def digest(self) -> str:
         """SHA-256 of everything that a result depends on."""
         digest = hashlib.sha256(msgspec.json.encode((self.craft, self.materials, self.parts)))
-        for array in (self.triangles, self.material_of, self.part_of, np.array([self.traced])):
+        for array in (
+            self.triangles,
+            self.material_of,
+            self.back_of,
+            self.part_of,
+            np.array([self.traced]),
+        ):
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()
 
@@ -72,6 +89,7 @@ class Spacecraft:
             part_of=self.part_of[facets],
             traced=int((facets < self.traced).sum()),
             warnings=warnings,
+            lining=None if self.lining is None else self.lining[facets],
         )
 
 

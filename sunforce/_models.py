@@ -114,12 +114,12 @@ def as_model(model: ModelLike) -> Spacecraft:
 
 def check_model(model: ModelLike, *, pixel: float | None = None) -> ModelCheck:
     """A summary of the model, and warnings about what would spoil a result."""
+    from raytrace.geometry.coincident import scene_of
     from raytrace.geometry.inspection import all_warnings
     from raytrace.geometry.lattice import default_pixel
-    from raytrace.geometry.scene import Scene
 
-    model = loaded_model(model)
-    scene = Scene(model)
+    scene = scene_of(loaded_model(model))
+    model = scene.model
     pixel = default_pixel(scene) if pixel is None else require_positive("the pixel", pixel)
     joints = [None, *(joint.name for joint in model.craft.joints)]
     parts = [

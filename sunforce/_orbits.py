@@ -20,6 +20,7 @@ from forces.estimation import recovery, validation
 from forces.formats.sinex import read_metadata
 from forces.formats.sp3 import PreciseOrbits, is_sp3_file, read_sp3
 from forces.grid.boxwing import fit_box_wing
+from forces.grid.jumps import jumps_on_xz_circle
 from forces.grid.table import ForceTable
 from forces.orbit.accelerations.empirical import expand_terms
 from forces.orbit.attitude import ATTITUDE_LAWS, attitude_law, keeps_sun_in_xz
@@ -34,7 +35,6 @@ from forces.scenario.scenariofile import EnvironmentEntry
 from sunforce._grids import as_table, is_grid_file
 
 ScenarioLike: TypeAlias = Scenario | PathLike | Mapping[str, Any]
-_FLIGHT_STEP = 3.0
 
 
 def flight_table(
@@ -52,9 +52,9 @@ def flight_table(
         law if law in (None, "given") else match_name(law or "", ATTITUDE_LAWS, "the attitude law")
     )
     options: dict[str, Any] = {"geometry": False, "progress": progress}
-    if keeps_sun_in_xz(law or model.craft.attitude):
+    if keeps_sun_in_xz(law or model.craft.attitude) and not jumps_on_xz_circle(model.craft.joints):
         return sunforce.build_series(model, order=179, **options)
-    return sunforce.build_grid(model, step=_FLIGHT_STEP if model.traced else 2.0, **options)
+    return sunforce.build_grid(model, **options)
 
 
 def _listed(values: Any) -> list[Any]:

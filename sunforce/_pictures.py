@@ -15,7 +15,9 @@ from forces.grid.grid import Grid
 from forces.grid.lookup import node_directions
 from forces.grid.table import ForceTable
 from meshes.drawing import refined
-from raytrace.engines.tracer import Tracer, checked_reflections
+from raytrace.engines.depth import depth_for
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.lattice import checked_pixel, views
 from raytrace.geometry.render import Image, photograph, surface_state
 from raytrace.geometry.scene import Scene
@@ -62,7 +64,7 @@ def _frame(axes: Any, image: Image, title: str) -> None:
 def draw_model(model: ModelLike, path: PathLike) -> None:
     """Draw the spacecraft by material from four sides, with its joints at zero."""
     model = loaded_model(model)
-    scene, colours = Scene(model), material_colours(len(model.materials))
+    scene, colours = scene_of(model), material_colours(len(model.materials))
     cameras = {
         "+X +Y +Z": (1, 0.5, 0.7),
         "−X −Y −Z": (-1, -0.5, -0.7),
@@ -88,15 +90,15 @@ def draw_light(
     *,
     flux: float = SOLAR_CONSTANT,
     pixel: float | None = None,
-    reflections: int = 3,
+    reflections: int | None = None,
 ) -> None:
     """Draw the lit areas and each pixel's temperature, from the Sun and from one side."""
     model = loaded_model(model)
     toward, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
     # Small facets show where on a large face the mirrored light falls.
-    scene = Scene(refined(model, float(np.ptp(model.bounds, axis=0).max()) / 100))
+    scene = Scene(refined(scene_of(model).model, float(np.ptp(model.bounds, axis=0).max()) / 100))
     seen = views(scene, toward[None], checked_pixel(scene, pixel))
-    light = next(Tracer(scene, "cpu").tallies(seen, checked_reflections(reflections)))
+    light = next(Tracer(scene, "cpu").tallies(seen, depth_for(reflections, 1e-3)))
     aside = normalised(np.cross([0.2, 0.3, 1.0], toward) + [1e-3, 0, 0])
     oblique = normalised(0.7 * toward + 0.6 * aside + 0.4 * np.cross(toward, aside))
     images = [photograph(scene, seen[0].poses, eye, _IMAGE_PIXELS) for eye in (toward, oblique)]

@@ -16,9 +16,11 @@ _MOST_LINES = 10  # as many as there are colours
 
 
 def draw_validation(result: "Validation", path: PathLike) -> None:
-    """Plot each arc's errors against time, with a column for each model that was flown."""
+    """Plot each arc's errors against time, with a column for each model that was propagated."""
     models = [result, *result.comparisons.values()]
-    with figure_file(path, 3 + 4 * len(models), 7.5, "Flown less precise orbit") as figure:
+    with figure_file(
+        path, 3 + 4 * len(models), 7.5, "Residuals: propagated minus precise orbit"
+    ) as figure:
         grid = figure.subplots(3, len(models), sharex=True, squeeze=False)
         for column, model in zip(grid.T, models, strict=True):
             for k, (axes, (name, rms)) in enumerate(zip(column, model.rms.items(), strict=True)):

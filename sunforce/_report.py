@@ -116,7 +116,7 @@ def _origin(table: ForceTable) -> str:
     made = msgspec.structs.asdict(table.provenance)
     errors = [
         [kind, "not known" if share is None else f"{share:.3%}"]
-        for kind in ("pixel", "interpolation", "total")
+        for kind in ("pixel", "interpolation", "exchange", "total", "worst", "torque")
         for share in [made.pop(f"{kind}_error")]
     ]
     text, made["pixel (m)"] = made.pop("model_text"), made.pop("pixel")
@@ -124,7 +124,9 @@ def _origin(table: ForceTable) -> str:
     rows = [
         [key.replace("_", " "), value] for key, value in made.items() if value not in (None, "")
     ]
-    page = "<h2>Estimated errors</h2>" + _table(["error", "RMS share of the force"], errors)
+    page = "<h2>Estimated errors</h2>" + _table(
+        ["error", "share of the RMS force, or torque"], errors
+    )
     page += "<h2>Provenance</h2>" + _table([], rows)
     return page + (
         text and f"<details><summary>Model file</summary><pre>{escape(text)}</pre></details>"

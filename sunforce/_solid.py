@@ -10,6 +10,7 @@ from forces.base.constants import Array
 from meshes.drawing import refined
 from meshes.spacecraft import Spacecraft
 from raytrace.engines.tracer import Tracer
+from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.render import posed_normals, surface_state
 from raytrace.geometry.scene import Scene
@@ -29,7 +30,7 @@ def _mesh(corners: Array, values: Array, **style: Any) -> Any:
 
 def solid_view(model: Spacecraft, sun: Array, flux: float) -> tuple[Any, list[str]]:
     """A figure with a button for each colouring, and each material's colour."""
-    scene = Scene(refined(model, float(np.ptp(model.bounds, axis=0).max()) / 90))
+    scene = Scene(refined(scene_of(model).model, float(np.ptp(model.bounds, axis=0).max()) / 90))
     (view,) = seen = views(scene, sun[None], default_pixel(scene))
     light = next(Tracer(scene, "cpu").tallies(seen, 3))
     # The two sides of a sheet differ, so each is drawn, lifted a little.

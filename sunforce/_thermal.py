@@ -25,7 +25,7 @@ def _tied(network: Network, file: NetworkFile, folder: Path) -> Network:
     from forces.scenario.loads import orbit_track
     from meshes.assembly import find_model
     from raytrace.exchange.tying import tied
-    from raytrace.geometry.scene import Scene
+    from raytrace.geometry.coincident import scene_of
     from sunforce._models import as_model
 
     model, track = as_model(find_model(file.model or "", folder)), None
@@ -41,7 +41,7 @@ def _tied(network: Network, file: NetworkFile, folder: Path) -> Network:
                 f"`duration` outlasts the scenario's {span:g} s; lengthen the scenario"
             )
         network = replace(network, duration=file.duration or span)
-    return tied(network, file, Scene(model), track)
+    return tied(network, file, scene_of(model), track)
 
 
 def load_network(source: PathLike | Mapping[str, Any]) -> Network:
@@ -80,10 +80,10 @@ def trace_exchange(
 ) -> "ExchangeFactors":
     """View factors and couplings between parts, with the joints at zero or facing `sun`."""
     from raytrace.exchange.factors import exchange_factors
-    from raytrace.geometry.scene import Scene
+    from raytrace.geometry.coincident import scene_of
     from sunforce._models import as_model
 
-    scene = Scene(as_model(model))
+    scene = scene_of(as_model(model))
     poses = scene.rest_pose if sun is None else scene.poses(unit_vectors(sun).reshape(-1, 3))[0]
     return exchange_factors(scene, poses, rays, seed)
 
@@ -107,13 +107,13 @@ def trace_baffle(
     """
     from raytrace.exchange import baffle
     from raytrace.exchange.factors import checked_rays
-    from raytrace.geometry.scene import Scene
+    from raytrace.geometry.coincident import scene_of
     from sunforce._models import loaded_model
 
     model = loaded_model(model)
     with located(model.source):
         count = checked_rays(rays, 20, seed)
-        result = baffle.trace_baffle(Scene(model), entrance, detector, angle, count, seed)
+        result = baffle.trace_baffle(scene_of(model), entrance, detector, angle, count, seed)
     if scenario is None:
         return result
     loads = sunforce.heat_loads(scenario, faces={"axis": result.axis}, seasons=seasons, drift=drift)

@@ -11,17 +11,19 @@ from forces.base.constants import SOLAR_CONSTANT
 from forces.base.directions import circle, circle_angles, spiral, unit_vectors
 from forces.base.errors import match_name, require_positive
 from forces.base.files.text import PathLike
-from forces.base.progress import Progress, checked_threads, silent
+from forces.base.progress import Progress, silent
 from forces.grid.grid import Grid
 from forces.grid.series import Series
-from forces.grid.table import EVERYTHING, Forces
+from forces.grid.table import Forces
 from forces.orbit.attitude import keeps_sun_in_xz
-from raytrace.engines.tracer import Tracer, checked_reflections
+from raytrace.engines.depth import depth_for
 from raytrace.geometry.lattice import checked_pixel, default_pixel
 from raytrace.geometry.scene import Scene
 from raytrace.sweep import build
+from raytrace.sweep.direct import traced_values
+from raytrace.sweep.repainting import Repainter
 from raytrace.sweep.variations import UNCERTAINTIES, Sensitivity, vary
-from sunforce._models import ModelLike, as_model
+from sunforce._models import ModelLike, as_model, loaded_model
 
 
 def trace_force(
@@ -30,20 +32,14 @@ def trace_force(
     *,
     flux: float = SOLAR_CONSTANT,
     pixel: float | None = None,
-    reflections: int = 3,
+    reflections: int | None = None,
     engine: str = "auto",
-    exchange: bool = False,
+    exchange: bool = True,
 ) -> Forces:
     """Forces traced directly for one Sun vector in body axes, or for an array of them."""
     suns, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
-    model, flat = as_model(model), suns.reshape(-1, 3)
-    scene, gains = Scene(model), None
-    pixel, reflections = checked_pixel(scene, pixel, len(flat)), checked_reflections(reflections)
-    if exchange:
-        from raytrace.exchange.radiosity import with_exchange
-
-        scene, gains = with_exchange(model, checked_threads(None), None, flat)
-    values = Tracer(scene, engine).values(flat, pixel, reflections, flux, EVERYTHING, gains)
+    model = loaded_model(model)
+    values = traced_values(model, suns.reshape(-1, 3), flux, pixel, reflections, engine, exchange)
     values = values.reshape(*suns.shape[:-1], 13)
     return Forces.from_wrenches(
         values[..., :6], values[..., 6:12], values[..., 12], np.asarray(model.mass)
@@ -56,11 +52,11 @@ def build_grid(
     step: float | None = None,
     pixel: float | None = None,
     tolerance: float | None = None,
-    reflections: int = 3,
+    reflections: int | None = None,
     engine: str = "auto",
     threads: int | None = None,
     scheduler: Any = None,
-    exchange: bool = False,
+    exchange: bool = True,
     planet_light: bool = True,
     planet_poses: int | None = None,
     geometry: bool = True,
@@ -79,7 +75,7 @@ def build_grid(
         step, pixel, tolerance, reflections, engine, threads, scheduler, exchange, planet_light,
         geometry, Path(checkpoint) if checkpoint else None, progress, planet_poses,
     )  # fmt: skip
-    return build.build_grid(as_model(model), settings)
+    return build.build_grid(loaded_model(model), settings)
 
 
 def build_series(model: ModelLike, *, order: int | None = None, **options: Any) -> Series:
@@ -89,7 +85,7 @@ def build_series(model: ModelLike, *, order: int | None = None, **options: Any) 
     """
     if options.get("checkpoint"):
         options["checkpoint"] = Path(options["checkpoint"])
-    return build.build_series(as_model(model), build.Settings(**options), order)
+    return build.build_series(loaded_model(model), build.Settings(**options), order)
 
 
 def sensitivity(
@@ -98,7 +94,8 @@ def sensitivity(
     sun: ArrayLike | None = None,
     flux: float = SOLAR_CONSTANT,
     pixel: float | None = None,
-    reflections: int = 3,
+    reflections: int | None = None,
+    exchange: bool = True,
     uncertainties: Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> list[Sensitivity]:
@@ -107,7 +104,8 @@ def sensitivity(
     Changes are RMS over `sun`; by default over the XZ circle under yaw steering, or else the sphere.
     `uncertainties` replaces the usual size of an error, as {"absorptivity": 0.01}.
     """
-    scene = Scene(as_model(model))
+    model = as_model(model)
+    scene = Scene(model)
     usual = (
         circle(circle_angles(36) + 0.05)
         if keeps_sun_in_xz(scene.model.craft.attitude)
@@ -121,5 +119,5 @@ def sensitivity(
     pixel = checked_pixel(
         scene, 2 * default_pixel(scene) if pixel is None else pixel, 100 * len(suns)
     )
-    flux, reflections = require_positive("the flux", flux), checked_reflections(reflections)
-    return vary(scene, suns, flux, pixel, reflections, sizes, progress or silent)
+    flux, depth = require_positive("the flux", flux), depth_for(reflections, 1e-3)
+    return vary(Repainter(model, suns, pixel, depth, exchange), flux, sizes, progress or silent)

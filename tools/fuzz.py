@@ -123,20 +123,23 @@ TARGETS = {name: Target(a, b, text.encode(), *more) for name, (a, b, text, *more
 
 def _first_state(path: Path) -> Any:
     import sunforce
+    from forces.base.files.schema import located
 
     scenario = sunforce.load_scenario(path)
-    return scenario.initial_state, scenario.vehicle
+    with located(path):
+        return scenario.initial_state, scenario.vehicle
 
 
 def _one_surfer_file(path: Path) -> Any:
-    from forces.base.files.text import read_text
-    from forces.formats.tables.surfer import parse
+    from forces.formats.tables.surfer import read
 
-    return parse(read_text(path))
+    for axis in "yz":
+        path.with_name(f"a_{axis}.grd").write_bytes(path.read_bytes())
+    return read(path)
 
 
-def attempt(name: str, content: bytes, folder: Path) -> bool:
-    """Whether the content is accepted."""
+def refusal(name: str, content: bytes, folder: Path) -> str | None:
+    """The message with which the content is refused, or None if it is accepted."""
     from forces.base.errors import InputError
 
     target = TARGETS[name]
@@ -148,9 +151,9 @@ def attempt(name: str, content: bytes, folder: Path) -> bool:
             getattr(importlib.import_module(module), function)(
                 folder / target.file, *target.arguments
             )
-        except InputError:
-            return False
-    return True
+        except InputError as error:
+            return str(error)
+    return None
 
 
 def main() -> None:
@@ -159,7 +162,7 @@ def main() -> None:
     name, folder = sys.argv[1], Path(tempfile.mkdtemp())
     (folder / "corpus").mkdir()
     (folder / "corpus" / "seed").write_bytes(TARGETS[name].seed)
-    attempt(name, TARGETS[name].seed, folder)
+    refusal(name, TARGETS[name].seed, folder)
     # Kernels must stay as numba knows them, so only plain functions of ours are instrumented.
     for module in [
         m for key, m in sys.modules.items() if key.split(".")[0] in ("forces", "meshes")
@@ -175,7 +178,7 @@ def main() -> None:
         "-rss_limit_mb=4096",
         *sys.argv[2:],
     ]
-    atheris.Setup(arguments, lambda content: attempt(name, content, folder))
+    atheris.Setup(arguments, lambda content: refusal(name, content, folder))
     atheris.Fuzz()
 
 

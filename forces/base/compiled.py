@@ -1,6 +1,11 @@
 """The ways in which this project compiles with numba."""
 
+import hashlib
+import re
+import sys
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -8,19 +13,51 @@ import numba
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
+_IMPORT = re.compile(r"(?m)^from ([\w.]+) import \(?([\w\s,]*?)\)?$(?!\n )")
+
+
+@cache
+def _sources(module: str) -> frozenset[Path]:
+    """The file of one of our modules, and those of all that it imports in turn."""
+    file = Path(getattr(sys.modules.get(module), "__file__", None) or "")
+    ours = module.partition(".")[0] in ("sunforce", "raytrace", "meshes", "forces")
+    if not ours or not file.is_file():
+        return frozenset()
+    names = [
+        name
+        for home, listed in _IMPORT.findall(file.read_text("utf-8"))
+        for name in (home, *(f"{home}.{word}" for word in re.findall(r"\w+", listed)))
+    ]
+    return frozenset([file]).union(*(_sources(name) for name in names if name != module))
+
+
+@cache
+def _source_stamp(module: str) -> bytes:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_sources(module)))).digest()
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use and keep the machine code on disk where a folder is writable."""
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    # numba looks at the kernel's own file only, though helpers and constants are compiled in too.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:
+        vars(index)["_source_stamp"] = _source_stamp(function.__module__)
+    return compiled
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that allocates nothing."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(
+        function
+    )
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is merged into each of its callers."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS
+    )(function)

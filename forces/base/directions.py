@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike
 from forces.base.constants import Array
 from forces.base.errors import InputError
 
+# Along no axis or diagonal, to break ties between directions.
+OBLIQUE = np.array([0.8191, 0.4473, 0.3592])
+
 
 def as_vectors(vectors: ArrayLike, what: str) -> Array:
     """`vectors` as floats of shape (..., 3)."""

@@ -1,8 +1,11 @@
 """What long work has in common: its threads and its reports of progress."""
 
 import os
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeAlias
 
 from forces.base.errors import InputError
 
@@ -10,14 +13,38 @@ from forces.base.errors import InputError
 Progress: TypeAlias = Callable[[str, int, int], None]
 
 
+_THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
 def silent(stage: str, done: int, total: int) -> None:
     """The progress report of a caller who wants none."""
 
 
 def checked_threads(threads: int | None) -> int:
+    if threads is None and (chosen := _THREADS.get()):
+        return chosen
     if threads is None:
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
         return len(cores) if cores else os.cpu_count() or 1
     if not 1 <= threads <= 4096:
         raise InputError(f"threads is {threads}; give a whole number from 1 to 4096")
     return threads
+
+
+@contextmanager
+def thread_limit(threads: int | None) -> Iterator[None]:
+    """Make `threads` the default of every phase that runs inside."""
+    token = _THREADS.set(checked_threads(threads))
+    try:
+        yield
+    finally:
+        _THREADS.reset(token)
+
+
+def in_threads(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """`map`, on as many threads as are allowed."""
+    with ThreadPoolExecutor(checked_threads(None)) as pool:
+        try:
+            return list(pool.map(function, *arguments))
+        finally:
+            pool.shutdown(cancel_futures=True)

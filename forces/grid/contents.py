@@ -1,12 +1,13 @@
 """All that a grid or a Fourier series holds, which is all that its file holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
 
 from forces.base.constants import Array
 from forces.base.version import VERSION
+from forces.grid.jumps import JumpSamples
 from forces.grid.planet_response import PlanetResponse
 from forces.spacecraft.properties import SpacecraftProperties
 
@@ -26,6 +27,11 @@ class Provenance(msgspec.Struct, frozen=True):
     pixel_error: float | None = None
     interpolation_error: float | None = None
     total_error: float | None = None
+    exchange_error: float | None = None
+    torque_error: float | None = None  # as a share of the RMS torque
+    worst_error: float | None = None  # the largest force error found in any one direction
+    faintest: float | None = None  # the fraction of a beam below which it was not mirrored onward
+    directions: int | None = None  # traced in sunlight
 
 
 class Drawing(NamedTuple):
@@ -47,3 +53,5 @@ class Contents:
     patches: Array  # (..., k, patches.PATCH)
     planet_response: PlanetResponse | None
     drawing: Drawing | None
+    jumps: JumpSamples | None = field(default=None, kw_only=True)
+    gas_response: PlanetResponse | None = field(default=None, kw_only=True)

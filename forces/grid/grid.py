@@ -1,6 +1,7 @@
 """The grid: force and torque over the Sun's latitude and longitude in body axes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from forces.base.constants import Array
 from forces.base.directions import unit_vectors
 from forces.base.errors import InputError, require_positive, warn
 from forces.grid.gridfile import Variable
-from forces.grid.lookup import interpolate, interpolate_recoil, node_angles
+from forces.grid.lookup import bilinear_weights, distinct_nodes, interpolate, node_angles
 from forces.grid.table import ForceTable, Selection
 
 _CACHED_TABLES = 6
@@ -67,7 +68,28 @@ class Grid(ForceTable):
             self._tables[flux, selection] = table
         return table
 
+    def panel_light(self, suns: Array) -> Array:
+        return np.asarray(interpolate(self._panel_light, np.ascontiguousarray(suns))[0])
+
     def _look_up(self, suns: Array, flux: Array, selection: Selection) -> Array:
+        values, jumps = self._bilinear(suns, flux, selection), self.jumps
+        if jumps is not None and (inside := jumps.covers(suns)).any():
+            near, own = (
+                jumps.weights(unit_vectors(suns[inside])),
+                flux[inside] if flux.ndim else flux,
+            )
+            panels = self._weighted_recoil(jumps.patches, *near, own, selection)
+            values[inside] = selection.of(near.of(jumps.responses), panels, own)
+        return values
+
+    @cached_property
+    def _node_numbers(self) -> Array:
+        """For each of `distinct_nodes`, its place among the table's nodes."""
+        return np.asarray(
+            np.unique(distinct_nodes(len(self.responses) - 1)[1], return_index=True)[1]
+        )
+
+    def _bilinear(self, suns: Array, flux: Array, selection: Selection) -> Array:
         # The panel law is solved at every node only if many vectors share one flux.
         many = 32 * len(suns) >= self.responses[..., 0].size
         if not flux.ndim and (many or (float(flux), selection) in self._tables):
@@ -75,7 +97,9 @@ class Grid(ForceTable):
             values, fit = interpolate(table, suns)
             return np.asarray(values if fit else interpolate(table, unit_vectors(suns))[0])
         suns, panels = unit_vectors(suns), np.zeros((len(suns), 6))
-        if self.patches.size and selection.include != "srp":
-            patches, each = self._own_patches(selection.bus_only), np.full(len(suns), flux)
-            panels = interpolate_recoil(self._laws, patches, suns, each)
+        if self.patches.size:
+            index, weights = bilinear_weights(suns, len(self.responses) - 1)
+            panels = self._weighted_recoil(
+                self.patches, self._node_numbers[index], weights, flux, selection
+            )
         return selection.of(interpolate(self.responses, suns)[0], panels, flux)

@@ -17,6 +17,7 @@ from forces.base.files.schema import located
 from forces.base.files.text import PathLike, find_file, too_large
 from forces.grid import response
 from forces.grid.contents import Contents, Drawing, Provenance
+from forces.grid.jumps import JumpSamples
 from forces.grid.planet_response import PANELS, PlanetResponse
 from forces.spacecraft.properties import SpacecraftProperties
 from forces.thermal import patches as patch
@@ -63,16 +64,38 @@ def _put(
     variable.attrs.update(units=units, long_name=meaning)
 
 
+def _put_beam_tables(file: Any, name: str, tables: PlanetResponse) -> None:
+    shape = ("body", "band", "source_latitude", "source_longitude", f"{name}_column")
+    _put(file, f"{name}_alone", shape, tables.alone.astype("f4"), "mixed", "each body alone")
+    if len(tables.pose_suns):
+        shape = ("pose", "band", "pose_latitude", "pose_longitude", f"{name}_column")
+        _put(file, f"{name}_together", shape, tables.together.astype("f4"), "mixed", "correction")
+        if "pose_sun" not in file.variables:
+            _put(file, "pose_sun", ("pose", "axis"), tables.pose_suns, "1", "Sun of each pose")
+
+
+def _put_jumps(file: Any, jumps: JumpSamples) -> None:
+    _put(
+        file,
+        "jump_cells",
+        ("cell_row", "cell_column"),
+        jumps.cells.astype("i1"),
+        "1",
+        "not bilinear",
+    )
+    _put(file, "jump_sun", ("jump", "axis"), jumps.suns, "1", "Sun of each sample for those cells")
+    _put(file, "jump_response", ("jump", "response"), jumps.responses, "mixed", "their forces")
+    if jumps.patches.size:
+        shape = ("jump", "jump_patch", "patch_column")
+        _put(file, "jump_patches", shape, jumps.patches, "mixed", "their panel patches")
+
+
 def _put_extras(file: Any, table: Contents) -> None:
-    if (planet := table.planet_response) is not None:
-        shape = ("body", "band", "source_latitude", "source_longitude", "planet_column")
-        _put(file, "planet_alone", shape, planet.alone.astype("f4"), "mixed", "each body alone")
-        if len(planet.pose_suns):
-            shape = ("pose", "band", "pose_latitude", "pose_longitude", "planet_column")
-            _put(
-                file, "planet_together", shape, planet.together.astype("f4"), "mixed", "correction"
-            )
-            _put(file, "pose_sun", ("pose", "axis"), planet.pose_suns, "1", "Sun of each pose")
+    for name, tables in (("planet", table.planet_response), ("gas", table.gas_response)):
+        if tables is not None:
+            _put_beam_tables(file, name, tables)
+    if table.jumps is not None:
+        _put_jumps(file, table.jumps)
     if (drawing := table.drawing) is not None:
         shape3 = ("facet", "corner", "axis")
         _put(file, "triangles", shape3, drawing.triangles.astype("f4"), "m", "for pictures only")
@@ -124,17 +147,40 @@ def _require(condition: Any, what: str) -> None:
         raise InputError(f"is damaged ({what} do not fit); {_CURE}")
 
 
-def _read_planet(file: Any, craft: SpacecraftProperties) -> PlanetResponse | None:
-    if "planet_alone" not in file.variables:
+def _read_beam_tables(
+    file: Any, name: str, craft: SpacecraftProperties, columns: int
+) -> PlanetResponse | None:
+    if f"{name}_alone" not in file.variables:
         return None
-    alone, columns = file["planet_alone"][...].astype(float), PANELS + 2 * len(craft.panels)
+    alone = file[f"{name}_alone"][...].astype(float)
     together, suns = np.zeros((0, 2, 2, 3, columns)), np.zeros((0, 3))
-    if "planet_together" in file.variables:
-        together, suns = file["planet_together"][...].astype(float), file["pose_sun"][...]
+    if f"{name}_together" in file.variables:
+        together, suns = file[f"{name}_together"][...].astype(float), file["pose_sun"][...]
     for array, count in ((alone, len(craft.joints) + 1), (together, len(suns))):
         rows = max(array.shape[2], 2)
-        _require(array.shape == (count, 2, rows, 2 * rows - 1, columns), "the planet tables")
+        _require(array.shape == (count, 2, rows, 2 * rows - 1, columns), f"the {name} tables")
     return PlanetResponse(craft.joints, alone, suns, together)
+
+
+def _read_patches(file: Any, name: str, nodes: tuple[int, ...], panels: int) -> Array:
+    if name not in file.variables:
+        return np.zeros((*nodes, 0, patch.PATCH), "f4")
+    patches = file[name][...].astype("f4")
+    _require(patches.shape[:-2] == nodes and patches.shape[-1] == patch.PATCH, "the patches")
+    _require(np.isin(patches[..., patch.PANEL], range(panels)).all(), "the patches")
+    return np.asarray(patches)
+
+
+def _read_jumps(file: Any, craft: SpacecraftProperties, bands: int) -> JumpSamples | None:
+    if "jump_cells" not in file.variables:
+        return None
+    cells, suns, rows = (file[f"jump_{name}"][...] for name in ("cells", "sun", "response"))
+    _require(
+        cells.shape == (bands, 2 * bands) and rows.shape == (len(suns), response.RESPONSE),
+        "the jumps",
+    )
+    patches = _read_patches(file, "jump_patches", (len(suns),), len(craft.panels))
+    return JumpSamples(craft.joints, cells > 0, suns, rows, patches)
 
 
 def _from_version_1(value: Any) -> Any:
@@ -176,17 +222,17 @@ def _read_contents(file: Any) -> tuple[Contents, int | None]:
     for name, first, _, _ in _VECTORS:
         rows[..., first : first + 3] = file[name][...]
     _require(np.isfinite(rows[..., :3]).all(), "the forces")
-    patches = np.zeros((*nodes, 0, patch.PATCH), "f4")
-    if "panel_patches" in file.variables:
-        patches = file["panel_patches"][...].astype("f4")
-        _require(patches.shape[:-2] == nodes and patches.shape[-1] == patch.PATCH, "the patches")
-        _require(np.isin(patches[..., patch.PANEL], range(len(craft.panels))).all(), "the patches")
+    patches = _read_patches(file, "panel_patches", nodes, len(craft.panels))
     drawing = None
     if "triangles" in file.variables:
         arrays = (file[name][...] for name in ("triangles", "facet_material", "facet_part"))
         drawing = Drawing._make([*arrays, facts["drawing"]])
     provenance = msgspec.convert(facts, Provenance, strict=False)
-    contents = Contents(craft, provenance, rows, patches, _read_planet(file, craft), drawing)
+    planet = _read_beam_tables(file, "planet", craft, PANELS + 2 * len(craft.panels))
+    contents = Contents(
+        craft, provenance, rows, patches, planet, drawing, jumps=_read_jumps(file, craft, nodes[0] - 1),
+        gas_response=_read_beam_tables(file, "gas", craft, PANELS),
+    )  # fmt: skip
     if facts["kind"] == "series":
         _require(len(nodes) == 1 and 0 <= facts["order"] <= HIGHEST_ORDER, "the samples")
         return contents, facts["order"]

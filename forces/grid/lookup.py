@@ -6,9 +6,8 @@ import numpy as np
 
 from forces.base.compiled import inlined, kernel
 from forces.base.constants import Array
-from forces.base.directions import from_angles
+from forces.base.directions import from_angles, to_angles
 from forces.base.vectors import Vector, read
-from forces.thermal.patches import add_recoil
 
 
 def node_angles(bands: int) -> tuple[Array, Array]:
@@ -28,6 +27,23 @@ def distinct_nodes(bands: int) -> tuple[Array, Array]:
     index = np.vstack([0 * poles, rings, poles * ((bands - 1) * 2 * bands + 1)])
     inner = node_directions(bands)[1:-1, :-1].reshape(-1, 3)
     return np.vstack([[0.0, 0.0, -1.0], inner, [0.0, 0.0, 1.0]]), index
+
+
+def cells_of(directions: Array, bands: int) -> tuple[Array, Array]:
+    """The row and the column of the cell that holds each direction."""
+    latitude, longitude = to_angles(directions)
+    row, column = (latitude / np.pi + 0.5) * bands, (longitude / np.pi + 1) * bands
+    return row.astype(int).clip(0, bands - 1), column.astype(int).clip(0, 2 * bands - 1)
+
+
+def bilinear_weights(directions: Array, bands: int) -> tuple[Array, Array]:
+    """The four nodes round each direction, as indices (n, 4) of `distinct_nodes`, and their weights."""
+    (row, column), (latitude, longitude) = cells_of(directions, bands), to_angles(directions)
+    north, east = (latitude / np.pi + 0.5) * bands - row, (longitude / np.pi + 1) * bands - column
+    up, right = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
+    ring, place = row[:, None] + up, (column[:, None] + right) % (2 * bands)
+    index = np.where(ring == 0, 0, (ring - 1) * 2 * bands + 1 + place * (ring < bands))
+    return index, np.abs(1 - up - north[:, None]) * np.abs(1 - right - east[:, None])
 
 
 @inlined
@@ -72,20 +88,6 @@ def interpolate(table: Array, directions: Array) -> tuple[Array, bool]:
         else:
             fit = False
     return result, fit
-
-
-@kernel
-def interpolate_recoil(laws: Array, patches: Array, directions: Array, flux: Array) -> Array:
-    """The panels' force and torque for each direction at its own flux."""
-    result = np.zeros((len(directions), 6))
-    for n in range(len(directions)):
-        i, j, north, east = cell(read(directions[n], 0), patches.shape[0] - 1)
-        for up in range(2):
-            for right in range(2):
-                weight = (north if up else 1 - north) * (east if right else 1 - east)
-                if weight > 1e-12:
-                    add_recoil(result[n], laws, patches[i + up, j + right], flux[n], weight)
-    return result
 
 
 @kernel

@@ -4,15 +4,18 @@ A response is one row of numbers for one Sun direction. Each wrench in it is a f
 about the centre of mass, in body axes.
 """
 
+import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from forces.base.compiled import helper, inlined, kernel
 from forces.base.constants import LIGHT_SPEED, Array
-from forces.base.vectors import Vector, accumulate, cross, dot, plus, read, scaled, turned
+from forces.base.vectors import Vector, accumulate, cross, dot, plus, read, scaled, turned, write
 from forces.surface import tally
 from forces.surface.optics import LAMBERT, light_force, light_torque
+from forces.surface.tally import Tally
 from forces.thermal import patches as patch
 
 SRP = 0  # N and N·m per W/m²
@@ -21,6 +24,9 @@ UNLIT = 12  # recoil that needs no light: N and N·m
 LIT_AREA = 18  # m², projected
 BUS = 19  # the three wrenches again, for the parts that ride on no joint
 RESPONSE = BUS + 18
+# A traced row goes on with two wrenches for gas, in m² and m³, over the directly lit sides: the
+# projected area times the beam's direction, and that area times the inward normal.
+STRIKE, REBOUND, TRACED = RESPONSE, RESPONSE + 6, RESPONSE + 12
 
 
 class Sides(NamedTuple):
@@ -43,11 +49,25 @@ class ZoneResponse(NamedTuple):
     """
 
     zone: Array  # per side
-    light: Array  # (zones, 12): the SRP wrench, then the HEAT wrench
-    heat: Array  # (zones, 6)
+    gains: Array  # (zones, poses, GAINS) float32; N and N·m per W
 
 
-NO_EXCHANGE = ZoneResponse(np.zeros(0, np.int64), np.zeros((0, 12)), np.zeros((0, 6)))
+# Columns of a zone's gains: the SRP and HEAT wrenches of scattered light, then the HEAT wrench of
+# heat from the zone's open parts, which are those that light reaches, and of heat from all of it.
+OPEN_HEAT, ALL_HEAT, GAINS = 12, 18, 24
+
+
+class _Pose(NamedTuple):
+    """One direction's pose, and its zones' gains as far as they have been needed."""
+
+    bodies: Array  # (bodies, 12)
+    exchange: ZoneResponse
+    weights: Array  # of the poses in which the exchange was traced
+    blended: Array  # (zones, GAINS)
+    known: Array  # per zone
+
+
+NO_EXCHANGE = ZoneResponse(np.zeros(0, np.int64), np.zeros((0, 0, GAINS), np.float32))
 
 
 @inlined
@@ -65,16 +85,33 @@ def _add_wrench(row: Any, at: int, force: Vector, torque: Vector, arm: Vector) -
 
 
 @helper
+def _add_gains(
+    row: Any, at: int, pose: _Pose, side: int, first: int, count: int, power: float
+) -> None:
+    if not len(pose.exchange.zone):
+        return
+    zone = pose.exchange.zone[side]
+    blended = pose.blended[zone]
+    if not pose.known[zone]:
+        pose.known[zone] = True
+        for k in range(GAINS):
+            blended[k] = 0.0
+        for traced in range(len(pose.weights)):
+            for k in range(GAINS):
+                blended[k] += pose.weights[traced] * pose.exchange.gains[zone, traced, k]
+    for k in range(count):
+        row[at + k] += power * blended[first + k]
+
+
+@inlined
 def _add_emission(
-    row: Any, at: int, gains: ZoneResponse, side: int, normal: Vector, power: float, place: Vector,
-    arm: Vector,
+    row: Any, at: int, pose: _Pose, side: int, column: int, normal: Vector, power: float,
+    place: Vector, arm: Vector,
 ) -> None:  # fmt: skip
     """Add the recoil of heat `power` that leaves `side`; `place` is Σ power · position."""
     push = scaled(normal, -LAMBERT)
     _add_wrench(row, at, scaled(push, power), cross(place, push), arm)
-    if len(gains.zone):
-        for k in range(6):
-            row[at + k] += power * gains.heat[gains.zone[side], k]
+    _add_gains(row, at, pose, side, np.int64(column), np.int64(6), power)
 
 
 @inlined
@@ -86,37 +123,38 @@ def _portions(light: Any, cosine: float, whole: float) -> tuple[float, float, fl
     return direct, mirrored, direct * mirrored / whole
 
 
-@kernel
+@helper
 def _panel_patches(
-    lit: Array, light: Array, sides: Sides, coefficients: Array, gains: ZoneResponse, poses: Array,
-    sun: Vector, arm: Vector, pixel: float,
-) -> Array:  # fmt: skip
-    """Up to three evenly lit patches for each lit panel side."""
-    count = len(lit)
-    portions, behind, kept = np.zeros((count, 3)), np.zeros(count), np.ones(count)
-    cosines = np.zeros(count)
+    lit: Array, light: Array, sides: Sides, coefficients: Array, pose: _Pose, sun: Vector,
+    arm: Vector, pixel: float, record_of: Array, work: Array, patches: Array, made: int,
+) -> int:  # fmt: skip
+    """Append up to three evenly lit patches for each lit panel side; return the new count."""
+    poses, count = pose.bodies, len(lit)
+    cosines, covered, behind, kept = work[:, 3], work[:, 4], work[:, 5], work[:, 6]
     for i in range(count):
-        cosines[i] = dot(_posed(sides, poses, lit[i])[0], sun)
-        # A facet smaller than a pixel still stands for a whole pixel's light.
-        whole = max(sides.area[lit[i] >> 1], pixel * pixel)
-        portions[i, 0], portions[i, 1], portions[i, 2] = _portions(light[i], cosines[i], whole)
-    covered = portions[:, 0] + portions[:, 1] - portions[:, 2]
+        if sides.panel[lit[i]] >= 0:
+            cosines[i], behind[i], kept[i] = dot(_posed(sides, poses, lit[i])[0], sun), 0.0, 1.0
+            # A facet smaller than a pixel still stands for a whole pixel's light.
+            whole = max(sides.area[lit[i] >> 1], pixel * pixel)
+            direct, mirrored, both = _portions(light[i], cosines[i], whole)
+            write(work[i], 0, (direct, mirrored, both))
+            covered[i], record_of[lit[i]] = direct + mirrored - both, i
 
     # Mirrored light on the face away from the Sun warms the same panel as the light on the other.
     for i in range(count):
         partner = sides.partner[lit[i]]
-        j = np.searchsorted(lit, partner)
-        if j == count or lit[j] != partner or (cosines[i], i) >= (cosines[j], j):
-            continue
-        if portions[i, 0] == 0 and cosines[i] <= 0 <= cosines[j]:
+        j = record_of[partner] if partner >= 0 and sides.panel[lit[i]] >= 0 else -1
+        if j >= 0 and work[i, 0] == 0 and cosines[i] <= 0 <= cosines[j] and cosines[i] < cosines[j]:
             shared = min(covered[j] / max(sides.area[partner >> 1], covered[i]), 1.0)
             absorbed = coefficients[sides.material[lit[i]], 2] * light[i, tally.MIRRORED]
             behind[j] += shared * absorbed / covered[j]
             kept[i] = 1 - shared
-    patches = np.zeros((3 * count, patch.PATCH))
-    made = 0
+
     for i in range(count):
-        side, (direct, mirrored, both) = lit[i], read(portions[i], 0)
+        if sides.panel[lit[i]] < 0:
+            continue
+        record_of[lit[i]] = -1
+        side, (direct, mirrored, both) = lit[i], read(work[i], 0)
         absorptivity = coefficients[sides.material[side], 2]
         normal, centroid = _posed(sides, poses, side)
         at_direct = at_mirrored = centroid
@@ -141,51 +179,116 @@ def _panel_patches(
             row[patch.PANEL], row[patch.AREA] = sides.panel[side], area
             row[patch.FRONT_LIGHT + back], row[patch.BACK_LIGHT - back] = absorbed, behind[i]
             own, other = patch.FRONT_PUSH + 6 * back, patch.BACK_PUSH - 6 * back
-            _add_emission(row, own, gains, side, normal, area, place, arm)
+            _add_emission(row, own, pose, side, OPEN_HEAT, normal, area, place, arm)
             if sides.partner[side] >= 0:
                 outward = scaled(normal, -1.0)
-                _add_emission(row, other, gains, sides.partner[side], outward, area, place, arm)
-    return patches[:made]
+                _add_emission(
+                    row,
+                    other,
+                    pose,
+                    sides.partner[side],
+                    ALL_HEAT,
+                    outward,
+                    area,
+                    place,
+                    arm,
+                )
+    return made
 
 
-@kernel
-def respond(
-    lit: Array, light: Array, sides: Sides, coefficients: Array, gains: ZoneResponse, poses: Array,
-    sun: Vector, arm: Vector, pixel: float,
-) -> tuple[Array, Array]:  # fmt: skip
-    """The response row, less its GLOW, and the panel patches of one tally.
-
-    `shares` holds each material's specular, diffuse, absorbed and re-emitted shares. `arm` points
-    from the centre of mass to the centre of the scene.
-    """
-    by_body = np.zeros((2, 12))
-    response = np.zeros(RESPONSE)
+@helper
+def _add_light(
+    response: Array, lit: Array, light: Array, sides: Sides, coefficients: Array, pose: _Pose,
+    sun: Vector, arm: Vector,
+) -> None:  # fmt: skip
     beam = scaled(sun, -1.0)
     for i in range(len(lit)):
         side, record = lit[i], light[i]
-        row, optical = by_body[min(sides.body[side >> 1], 1)], coefficients[sides.material[side]]
-        normal, centroid = _posed(sides, poses, side)
+        at, optical = BUS if sides.body[side >> 1] == 0 else 0, coefficients[sides.material[side]]
+        normal, centroid = _posed(sides, pose.bodies, side)
         direct, direct_place = record[tally.DIRECT], read(record, tally.DIRECT_PLACE)
         power = direct + record[tally.MIRRORED]
         place = plus(direct_place, read(record, tally.MIRRORED_PLACE), 1.0)
         momentum = plus(read(record, tally.MIRRORED_MOMENTUM), beam, direct)
         moment = plus(read(record, tally.MIRRORED_MOMENT), cross(direct_place, beam), 1.0)
-        level = dot(normal, centroid)
-        force = light_force(power, momentum, normal, optical[0], optical[1])
-        torque = light_torque(place, momentum, moment, normal, level, optical[0], optical[1])
-        _add_wrench(row, SRP, force, torque, arm)
+        level, specular, diffuse = dot(normal, centroid), optical[0], optical[1]
+        force = light_force(power, momentum, normal, specular, diffuse, optical[4])
+        torque = light_torque(place, momentum, moment, normal, level, specular, diffuse, optical[4])
+        _add_wrench(response, at + SRP, force, torque, arm)
         response[LIT_AREA] += direct
-        if len(gains.zone):
-            for k in range(12):
-                row[k] += optical[1] * power * gains.light[gains.zone[side], k]
-        if optical[3] > 0 and sides.panel[side] < 0:
+        for column, along in ((STRIKE, beam), (REBOUND, scaled(normal, -1.0))):
+            accumulate(response, column, along, direct)
+            accumulate(response, column + 3, cross(plus(direct_place, arm, direct), along), 1.0)
+        _add_gains(response, at + SRP, pose, side, np.int64(0), np.int64(12), diffuse * power)
+        if optical[3] != 0 and sides.panel[side] < 0:
             heat = optical[2] * optical[3]
-            _add_emission(row, HEAT, gains, side, normal, heat * power, scaled(place, heat), arm)
+            _add_emission(
+                response,
+                at + HEAT,
+                pose,
+                side,
+                column,
+                normal,
+                heat * power,
+                scaled(place, heat),
+                arm,
+            )
     for k in range(12):
-        response[k], response[BUS + k] = by_body[0, k] + by_body[1, k], by_body[0, k]
-    on_panel = np.nonzero(sides.panel[lit] >= 0)[0]
-    on_panel = on_panel[np.argsort(lit[on_panel])]
-    patches = _panel_patches(
-        lit[on_panel], light[on_panel], sides, coefficients, gains, poses, sun, arm, pixel
+        response[k] += response[BUS + k]
+
+
+@kernel
+def _respond(
+    starts: Array, lit: Array, light: Array, sides: Sides, coefficients: Array, exchange: ZoneResponse,
+    weights: Array, poses: Array, suns: Array, arm: Vector, pixel: float, work: tuple[Array, ...],
+) -> None:  # fmt: skip
+    rows, patches, made, blended, known, record_of, scratch = work
+    for n in range(len(suns)):
+        for zone in range(len(known)):
+            known[zone] = False
+        pose, sun = _Pose(poses[n], exchange, weights[n], blended, known), read(suns[n], 0)
+        own, tallied = lit[starts[n] : starts[n + 1]], light[starts[n] : starts[n + 1]]
+        _add_light(rows[n], own, tallied, sides, coefficients, pose, sun, arm)
+        if len(patches):
+            made[n + 1] = _panel_patches(
+                own,
+                tallied,
+                sides,
+                coefficients,
+                pose,
+                sun,
+                arm,
+                pixel,
+                record_of,
+                scratch,
+                patches,
+                made[n],
+            )
+
+
+def respond(
+    tallies: Sequence[Tally], sides: Sides, coefficients: Array, exchange: ZoneResponse,
+    weights: Array, poses: Array, suns: Array, arm: Array, pixel: float,
+) -> tuple[Array, list[Array]]:  # fmt: skip
+    """The response rows, less their UNLIT wrenches, and the panel patches of some tallies.
+
+    `coefficients` holds each material's specular, diffuse, absorbed, re-emitted and stopped
+    fractions. Each tally has a row of `weights`, `poses` and `suns`. `arm` points from the centre
+    of mass to the centre of the scene, in metres.
+    """
+    counts, zones = [len(own.sides) for own in tallies], len(exchange.gains)
+    lit, light = (
+        np.concatenate([t.sides for t in tallies]),
+        np.concatenate([t.light for t in tallies]),
     )
-    return response, patches
+    patches = np.zeros((3 * np.count_nonzero(sides.panel[lit] >= 0), patch.PATCH))
+    rows, made = np.zeros((len(suns), TRACED)), np.zeros(len(suns) + 1, np.int64)
+    work = (
+        rows, patches, made, np.empty((zones, GAINS), np.float32), np.empty(zones, np.bool_),
+        np.full(len(sides.panel) if len(patches) else 0, -1, np.int32), np.empty((max(counts), 7)),
+    )  # fmt: skip
+    _respond(
+        np.cumsum([0, *counts]), lit, light, sides, coefficients, exchange, np.ascontiguousarray(weights, "f4"),
+        np.ascontiguousarray(poses), np.ascontiguousarray(suns), tuple(arm), float(pixel), work,
+    )  # fmt: skip
+    return rows, [patches[a:b] for a, b in itertools.pairwise(made.tolist())]

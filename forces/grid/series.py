@@ -13,6 +13,7 @@ from forces.grid.gridfile import HIGHEST_ORDER, Variable
 from forces.grid.table import INCLUDES, TOTAL_FORCE, ForceTable, Selection
 
 DEFAULT_ORDER = 89
+_EXACT_FLUXES = 24  # up to so many in one call, each gets a series of its own
 _OUT_OF_PLANE = np.sin(np.radians(1.0))
 
 
@@ -29,7 +30,9 @@ def _spectrum(samples: Array, order: int) -> Array:
 def _summed(spectrum: Array, angles: Array) -> Array:
     result = np.empty((len(angles), spectrum.shape[1]))
     for start in range(0, len(angles), 4096):
-        phase = np.exp(1j * angles[start : start + 4096, None] * np.arange(len(spectrum)))
+        phase = np.repeat(np.exp(1j * angles[start : start + 4096, None]), len(spectrum), axis=1)
+        phase[:, 0] = 1.0
+        np.cumprod(phase, axis=1, out=phase)
         phase[:, 0] = 0.5
         result[start : start + 4096] = (phase @ spectrum).real
     return result
@@ -90,12 +93,34 @@ class Series(ForceTable):
                 "does not hold; use a grid"
             )
         angles = np.arctan2(suns[:, 0], suns[:, 2])
-        # Among several fluxes the panels' recoil is scaled from the highest: exact in full Sun
-        # at that distance, and in umbra.
-        highest = float(flux.max(initial=0.0))
-        panels = self.panels_at_nodes(highest, selection.bus_only) / (highest or 1.0)
-        values = _summed(_spectrum(np.hstack([self.responses, panels]), self.order), angles)
-        return selection.of(values[:, :-6], values[:, -6:] * flux[..., None], flux)
+        levels, level = np.unique(np.broadcast_to(flux, angles.shape), return_inverse=True)
+        if len(levels) > _EXACT_FLUXES:
+            return self._at_many_fluxes(angles, flux, selection)
+        values = np.empty((len(angles), 13 if selection.include == "everything" else 3))
+        for k, own in enumerate(levels):
+            spectrum = _spectrum(self._samples(own, selection), self.order)
+            values[level == k] = _summed(spectrum, angles[level == k])
+        return values
+
+    def _between_samples(self, angles: Array) -> tuple[Array, Array]:
+        """The two samples (n, 2) on either side of each angle, and their linear weights."""
+        before, share = np.divmod(angles * len(self.responses) / (2 * np.pi), 1.0)
+        index = (before.astype(int)[:, None] + [0, 1]) % len(self.responses)
+        return index, np.column_stack([1 - share, share])
+
+    def _at_many_fluxes(self, angles: Array, flux: Array, selection: Selection) -> Array:
+        """The series of what is linear in flux, plus the panels' small remainder between samples."""
+        highest, (index, weights) = float(flux.max()), self._between_samples(angles)
+        linear = self.panels_at_nodes(highest, selection.bus_only) / highest
+        both = np.hstack([self.responses, linear])
+        values = _summed(_spectrum(both, self.order), angles)
+        panels = self._weighted_recoil(self.patches, index, weights, flux, selection)
+        panels += (values[:, -6:] - np.einsum("nk,nkc->nc", weights, linear[index])) * flux[:, None]
+        return selection.of(values[:, :-6], panels, flux)
+
+    def panel_light(self, suns: Array) -> Array:
+        index, weights = self._between_samples(np.arctan2(suns[:, 0], suns[:, 2]))
+        return np.asarray(np.einsum("nk,nkc->nc", weights, self._panel_light[index]))
 
 
 def fit_series(
@@ -118,7 +143,7 @@ def fit_series(
     usual = table.order if isinstance(table, Series) else DEFAULT_ORDER
     series = Series(
         table.craft, table.provenance, rows, patches, table.planet_response, table.drawing,
-        usual if order is None else int(order),
+        usual if order is None else int(order), gas_response=table.gas_response,
     )  # fmt: skip
     if tolerance is None:
         return series

@@ -16,6 +16,7 @@ from forces.base.files.text import PathLike
 from forces.grid import response
 from forces.grid.contents import Contents
 from forces.grid.gridfile import Variable, write_grid_file
+from forces.spacecraft.properties import SpacecraftProperties
 from forces.thermal import patches as patch
 from forces.thermal.panel import panel_laws
 
@@ -151,17 +152,31 @@ class ForceTable(Contents, ABC):
     def _laws(self) -> Array:
         return panel_laws(self.craft.panels)
 
-    def _own_patches(self, bus_only: bool) -> Array:
-        if not bus_only or not self.patches.size:
-            return self.patches
-        on_bus = np.array([panel.body == 0 for panel in self.craft.panels])
-        return np.asarray(self.patches * on_bus[self.patches[..., patch.PANEL].astype(int), None])
+    def _weighted_recoil(
+        self, patches: Array, index: Array, weights: Array, flux: Array, selection: "Selection"
+    ) -> Array:
+        """The panels' wrench (n, 6), from the sets of `patches` at `index` (n, k)."""
+        if not patches.size or selection.include == "srp":
+            return np.zeros((len(index), 6))
+        own = own_patches(self.craft, patches, selection.bus_only).reshape(-1, *patches.shape[-2:])
+        each = np.full(len(index), flux, float)
+        return np.asarray(patch.weighted_recoil(self._laws, own, index, weights, each))
+
+    @abstractmethod
+    def panel_light(self, suns: Array) -> Array:
+        """What each panel's front and back absorb per unit flux, m² (n, 2 · panels)."""
+
+    @cached_property
+    def _panel_light(self) -> Array:
+        return patch.absorbed_light(self.patches, len(self.craft.panels)).astype(float)
 
     def panels_at_nodes(self, flux: float, bus_only: bool) -> Array:
         nodes = self.responses.shape[:-1]
         if not self.patches.size:
             return np.zeros((*nodes, 6))
-        patches = self._own_patches(bus_only).reshape(-1, *self.patches.shape[-2:])
+        patches = own_patches(self.craft, self.patches, bus_only).reshape(
+            -1, *self.patches.shape[-2:]
+        )
         return np.asarray(patch.recoil(self._laws, patches, flux).reshape(*nodes, 6))
 
     def sample_directions(self, xz_only: bool = False) -> Array:
@@ -198,3 +213,17 @@ class Selection(NamedTuple):
 
 EVERYTHING = Selection("everything", False, 0)
 TOTAL_FORCE = Selection("both", False, 0)
+
+
+def total_wrench(rows: Array, panels: Array) -> Array:
+    """Force and torque (..., 6) at 1 au, from response rows and the panels' wrench there."""
+    values = EVERYTHING.of(rows, panels, SOLAR_CONSTANT)
+    return np.asarray(values[..., :6] + values[..., 6:12])
+
+
+def own_patches(craft: SpacecraftProperties, patches: Array, bus_only: bool) -> Array:
+    """All the patches, or with those on a joint zeroed."""
+    if not bus_only or not patches.size:
+        return patches
+    on_bus = np.array([panel.body == 0 for panel in craft.panels])
+    return np.asarray(patches * on_bus[patches[..., patch.PANEL].astype(int), None])

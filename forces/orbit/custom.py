@@ -57,7 +57,7 @@ class CustomForce:
 
 def custom_forces(functions: Iterable[ForceFunction], epoch: float) -> tuple[CustomForce, ...]:
     """Each under its function's name. A name that repeats gets a number: `push`, `push 2`."""
-    listed = [functions] if callable(functions) else list(functions)
+    listed: list[Any] = [functions] if callable(functions) else list(functions)
     if not all(map(callable, listed)):
         raise InputError("`forces` must list functions f(seconds, position, velocity)")
     names = [_name_of(function) for function in listed]

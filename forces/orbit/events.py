@@ -57,6 +57,6 @@ def crossings(function: Callable[[Array], Array], times: Array) -> tuple[Array, 
 def shadow_crossings(
     system: SolarSystem, state: Callable[[Array], Array], edges: Array
 ) -> tuple[Array, Array]:
-    """`crossings` of `World.shadow_edges` along an orbit whose curvature `edges` resolve."""
+    """`crossings` of `SolarSystem.shadow_edges` along an orbit whose curvature `edges` resolve."""
     samples = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
     return crossings(lambda time: system.shadow_edges(time, state(time)[:, :3]), samples)

@@ -1,7 +1,12 @@
 """A six-stage Gauss–Legendre Runge–Kutta–Nyström method, of order twelve.
 
-The central body's gravity is evaluated here. Every other force arrives as a table of values at
-the stage times, which `propagator` refines until the two agree.
+The central body's gravity is evaluated here. Every other force arrives as a table of values at the
+stage times, which `propagator` refines until the two agree.
+
+The stages lie on the Gauss–Legendre nodes of each step. Their accelerations define a polynomial,
+whose two integrals give the velocity and the position at any time: this is collocation (Hairer,
+Lubich and Wanner, Geometric Numerical Integration, section II.1; second-hand). States are (x, y, z,
+vx, vy, vz) in m and m/s, in ICRF axes.
 """
 
 from dataclasses import dataclass

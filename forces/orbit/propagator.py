@@ -1,4 +1,4 @@
-"""Flies an orbit by relaxation, a stretch at a time.
+"""Propagates an orbit by waveform relaxation, a stretch at a time.
 
 All forces but the central field are evaluated together, as arrays, along the last solution. The
 integrator then steps through them, and this repeats until the orbit stops moving. Shadow edges on

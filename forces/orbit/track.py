@@ -19,7 +19,7 @@ Attitude: TypeAlias = Callable[["Track"], Array]
 
 class LightResponse(Protocol):
     def respond(self, suns: Array, sources: Array, flux: Array) -> Array:
-        """See forces.planets.response.PlanetResponse."""
+        """See forces.grid.planet_response.PlanetResponse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +31,8 @@ class Vehicle:
     sunlight: Callable[[Array, Array], tuple[Array, Array]] | None = None
     response: LightResponse | None = None
     drag_coefficient: float = 2.2
+    # The m² of sunlight that each panel's front and back absorb, for unit Sun vectors.
+    panel_light: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,5 +42,11 @@ def table_vehicle(
 ) -> Vehicle:
     mass = mass or table.mass
     return Vehicle(
-        table.craft, mass, attitude, table.sunlight, table.planet_response, drag_coefficient
+        table.craft,
+        mass,
+        attitude,
+        table.sunlight,
+        table.planet_response,
+        drag_coefficient,
+        table.panel_light,
     )

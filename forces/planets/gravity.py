@@ -1,4 +1,11 @@
-"""A body's gravity field in fully normalised spherical harmonics (Cunningham's recursion)."""
+"""A body's gravity field in fully normalised spherical harmonics (IERS Conventions 2010, section 6.1).
+
+    U = GM/r Σ (R/r)ⁿ P̄nm(sin φ) (C̄nm cos mλ + S̄nm sin mλ)
+
+The gradient comes from Cunningham's recursion for V̄nm + i W̄nm = (R/r)ⁿ⁺¹ P̄nm exp(imλ), which has
+no singularity at the poles (Montenbruck and Gill, Satellite Orbits, section 3.2; second-hand).
+Positions are in metres and accelerations in m/s², both in body-fixed axes.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -44,7 +44,12 @@ class GroundLaw:
 
 
 def _zonal_earth(cells: Cells) -> tuple[Array, Array]:
-    """Knocke, Ries and Tapley's fit to the Earth, its season taken from the Sun's declination."""
+    """Albedo a = 0.34 + 0.10 w P₁ + 0.29 P₂, and emissivity e = 0.68 − 0.07 w P₁ − 0.18 P₂.
+
+    Pn are Legendre polynomials of the sine of latitude, and w is the season, 1 in northern winter,
+    here taken from the Sun's declination. The infrared is e times a quarter of the sunlight
+    (Knocke, Ries and Tapley 1988; second-hand).
+    """
     winter = np.clip(-cells.sun[:, 2:] / np.sin(np.radians(23.44)), -1, 1)
     first = cells.normal[..., 2]
     second = 1.5 * first**2 - 0.5

@@ -1,4 +1,6 @@
-"""Two-body orbits."""
+"""Two-body orbits in SI units and radians (Montenbruck and Gill, Satellite Orbits, chapter 2; second-
+hand).
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,9 @@
-"""Albedo and infrared, as beams from the cells of ground that a spacecraft sees."""
+"""Albedo and infrared, as beams from the cells of ground that a spacecraft sees.
+
+A Lambertian cell that sends out M W/m² and fills the solid angle Ω gives a beam of M Ω / π W/m². M
+is the albedo times the sunlight on the ground, or the emitted infrared (Knocke, Ries and Tapley
+1988; second-hand). The rings of cells are the nodes of a Gauss–Legendre rule.
+"""
 
 from functools import cache
 

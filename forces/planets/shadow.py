@@ -1,4 +1,8 @@
-"""Eclipses: the share of the solar disc that a body leaves in view."""
+"""Eclipses: the shadow function, which is the fraction of the solar disc that a body leaves in view.
+
+The body is a spheroid, as in Adhya's equations 4.37 to 4.50. The penumbra is the overlap of two
+discs on the sky, or the linear ramp (equation 4.56). Positions are in metres, in any one frame.
+"""
 
 from typing import Literal, NamedTuple
 

@@ -34,15 +34,23 @@ class Material(msgspec.Struct, frozen=True):
     emissivity_law: tuple[float, float, float] | None = None
     emissivity_range: tuple[float, float] = (0.0, 1e9)
     infrared_specularity: float = 0.0
+    # A fitted table's own figures, which need not sum to 1.
+    absorbed: float | None = None
+    infrared: tuple[float, float] | None = None  # specular and diffuse
+    cylinder: float = 0.0  # the fraction of a cell's area that is a cylinder seen from the side
 
     @property
     def absorptivity(self) -> float:
         """The absorbed fraction of sunlight."""
-        return max(0.0, 1.0 - self.specular - self.diffuse)
+        return (
+            max(0.0, 1.0 - self.specular - self.diffuse) if self.absorbed is None else self.absorbed
+        )
 
     def coefficients(self, band: int) -> tuple[float, float, float]:
         """Specular, diffuse and absorbed fractions of the incident light in `band`."""
         if band == SOLAR:
             return self.specular, self.diffuse, self.absorptivity
+        if self.infrared is not None:
+            return *self.infrared, self.emissivity
         reflected, mirrored = 1.0 - self.emissivity, self.infrared_specularity
         return reflected * mirrored, reflected * (1.0 - mirrored), self.emissivity

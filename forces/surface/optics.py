@@ -6,7 +6,7 @@ from forces.base.compiled import inlined, kernel
 from forces.base.constants import Array
 from forces.base.vectors import Vector, cross, dot, plus, read, scaled, write
 
-# Share of a diffuse emitter's power that becomes momentum along its normal.
+# The fraction of a diffuse emitter's power that becomes momentum along its normal (Adhya, equation 3.19).
 LAMBERT = 2.0 / 3.0
 
 SOLAR, INFRARED = 0, 1
@@ -14,11 +14,18 @@ SOLAR, INFRARED = 0, 1
 
 @inlined
 def light_force(
-    power: float, momentum: Vector, normal: Vector, specular: float, diffuse: float
+    power: float, momentum: Vector, normal: Vector, specular: float, diffuse: float, stopped: float
 ) -> Vector:
-    """P (d − specular · r − ⅔ diffuse · n), for `momentum` = Σ P d and n toward the light."""
+    """F c = P (d − specular · r − ⅔ diffuse · n) (Shoemaker and others, equation 4).
+
+    P is the beam's `power`, d its direction of travel, r the mirror direction and n the unit
+    `normal` toward the light. `momentum` is Σ P d over the beams on the side. All vectors share one
+    frame.
+
+    `stopped` is the absorbed plus the diffuse fraction, which for a real surface is 1 − specular.
+    """
     along_normal = 2 * specular * dot(momentum, normal) - LAMBERT * diffuse * power
-    return plus(scaled(momentum, 1 - specular), normal, along_normal)
+    return plus(scaled(momentum, stopped), normal, along_normal)
 
 
 @inlined
@@ -30,6 +37,7 @@ def light_torque(
     level: float,
     specular: float,
     diffuse: float,
+    stopped: float,
 ) -> Vector:
     """The torque of `light_force`, for `place` = Σ P x and `moment` = Σ P x × d.
 
@@ -37,7 +45,7 @@ def light_torque(
     """
     pressed = plus(cross(normal, moment), momentum, level)
     arm = plus(scaled(pressed, 2 * specular), place, -LAMBERT * diffuse)
-    return plus(cross(arm, normal), moment, 1 - specular)
+    return plus(cross(arm, normal), moment, stopped)
 
 
 @kernel
@@ -48,6 +56,17 @@ def plate_terms(suns: Array, normals: Array) -> Array:
         sun, normal = read(suns[n], 0), read(normals[n], 0)
         power = max(dot(sun, normal), 0.0)
         for k in range(3):
-            force = light_force(power, scaled(sun, -power), normal, 1.0 * (k == 2), 1.0 * (k == 1))
+            force = light_force(
+                power, scaled(sun, -power), normal, 1.0 * (k == 2), 1.0 * (k == 1), 1.0 * (k < 2)
+            )
             write(terms[n, :, k], 0, force)
     return terms
+
+
+def cylinder_factors(fraction: float) -> tuple[float, float]:
+    """Factors on the specular and on the Lambertian push of a face, if a fraction s of it is a cylinder.
+
+    A plate's 2 and ⅔ become 4s/3 + 2(1 − s) and πs/6 + 2(1 − s)/3 (Fliegel and others 1992;
+    second-hand).
+    """
+    return 1 - fraction / 3, 1 - fraction * (1 - np.pi / 4)

@@ -1,4 +1,9 @@
-"""A panel cooling and warming: one-dimensional conduction through its layers."""
+"""A panel cooling and warming: ρc ∂T/∂t = ∂/∂x (k ∂T/∂x) through its layers.
+
+The equation and its radiating faces are Adhya's 4.27 and 4.28. Space is divided into finite volumes
+with a node on each layer's faces, and time is stepped implicitly. Temperatures are in kelvin, and
+fluxes in W/m².
+"""
 
 import numpy as np
 
@@ -9,14 +14,22 @@ from forces.thermal.panel import BACK, FRONT, conductance, emission, heating
 
 _LONGEST_STEP = 10.0  # s
 _MOST_STEPS = 40
+_DIFFUSION_TIME, _MOST_SLICES = 3.0, 40  # s
 _GAMMA = 1 - np.sqrt(0.5)
 
 
 def layer_nodes(core: Core) -> tuple[Array, Array]:
-    """Heat capacities (J/m²K) at the layers' faces, and each layer's share of the resistance."""
-    capacity = np.convolve([layer.capacity for layer in core.layers], [0.5, 0.5])
-    resistance = np.array([layer.resistance for layer in core.layers])
-    return capacity, resistance / resistance.sum()
+    """Heat capacities (J/m²K) at the nodes, and the fraction of the resistance between each two.
+
+    A layer is divided until heat diffuses through each slice, in resistance × capacity, within a
+    few seconds.
+    """
+    resistance, capacity = np.array([(layer.resistance, layer.capacity) for layer in core.layers]).T
+    slices = (
+        np.ceil(np.sqrt(resistance * capacity / _DIFFUSION_TIME)).clip(1, _MOST_SLICES).astype(int)
+    )
+    resistance, capacity = (np.repeat(whole / slices, slices) for whole in (resistance, capacity))
+    return np.convolve(capacity, [0.5, 0.5]), resistance / resistance.sum()
 
 
 @helper
@@ -54,8 +67,8 @@ def conduct(
 ) -> tuple[Array, Array]:
     """Temperatures (n, nodes) and both faces' emission (n, 2) at `times`, from `start` at the first.
 
-    `loads` are as for `steady_state`, and linear between times. The scheme is Alexander's
-    two-stage SDIRK, which damps the stiff thin layers.
+    `loads` are as for `steady_state`, and linear between times. The scheme is the
+    two-stage, L-stable SDIRK of Alexander 1977 (second-hand), which damps the stiff thin layers.
     """
     history, emitted = np.empty((len(times), len(start))), np.empty((len(times), 2))
     now, stage, work = start.copy(), start.copy(), np.empty((2, len(start)))

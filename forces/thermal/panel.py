@@ -1,4 +1,12 @@
-"""The steady heat balance of a two-sided panel."""
+"""The steady heat balance of a two-sided panel (Adhya, equations 4.14 and 4.15).
+
+    q_front = ε_front σT_front⁴ + h (T_front − T_back)
+    q_back = ε_back σT_back⁴ − h (T_front − T_back)
+
+q is the absorbed flux less the electrical draw, in W/m² of true area, and h the core's conductance
+in W/m²K. The net recoil per m² is ⅔ σ (ε_front T_front⁴ − ε_back T_back⁴) / c, against the front's
+normal (equation 4.18).
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -30,13 +30,40 @@ def add_recoil(total: Array, laws: Array, patches: Array, flux: float, weight: f
                 total[k] += weight * (front * patch[FRONT_PUSH + k] + back * patch[BACK_PUSH + k])
 
 
-@kernel
 def recoil(laws: Array, patches: Array, flux: float) -> Array:
     """Force and torque (n, 6) of each of n sets of patches (n, k, PATCH)."""
-    totals = np.zeros((len(patches), 6))
-    for i in range(len(patches)):
-        add_recoil(totals[i], laws, patches[i], flux, 1.0)
+    if not patches.size:
+        return np.zeros((len(patches), 6))
+    index, ones = np.arange(len(patches))[:, None], np.ones((len(patches), 1))
+    patches = np.ascontiguousarray(patches, "f4")
+    return np.asarray(
+        weighted_recoil(laws, patches, index, ones, np.full(len(patches), float(flux)))
+    )
+
+
+@kernel
+def weighted_recoil(
+    laws: Array, patches: Array, index: Array, weights: Array, flux: Array
+) -> Array:
+    """For each row of `index`, the sum of those sets' `recoil` times `weights`, at the row's flux."""
+    totals = np.zeros((len(index), 6))
+    for i in range(len(index)):
+        for k in range(index.shape[1]):
+            if weights[i, k] != 0:
+                add_recoil(totals[i], laws, patches[index[i, k]], flux[i], weights[i, k])
     return totals
+
+
+def by_panel(patches: Array, values: Array, panels: int) -> Array:
+    """`values` (..., k, columns) of patches (..., k, PATCH), summed as (..., panels, columns)."""
+    belongs = patches[..., None, :, PANEL] == np.arange(panels)[:, None]
+    return np.asarray(belongs.astype(values.dtype) @ values)
+
+
+def absorbed_light(patches: Array, panels: int) -> Array:
+    """m² (..., 2 · panels): what each panel's front and back absorb per unit flux."""
+    each = patches[..., AREA, None] * patches[..., [FRONT_LIGHT, BACK_LIGHT]]
+    return by_panel(patches, each, panels).reshape(*patches.shape[:-2], 2 * panels)
 
 
 @helper
@@ -53,30 +80,44 @@ def _absorb(target: Array, other: Array) -> None:
     target[PANEL], target[AREA] = other[PANEL], own + added
 
 
-@kernel
 def merged(patches: Array, panels: int) -> Array:
     """At most twelve patches per panel, found by joining those that are most alike."""
-    buckets = np.zeros((panels, 2 * _BUCKETS, PATCH))
+    if not len(patches):
+        return patches
+    result, buckets = (
+        np.zeros((panels * _PER_PANEL, PATCH)),
+        np.zeros((panels, 2 * _BUCKETS, PATCH)),
+    )
+    return result[: _merge(patches, buckets, np.empty(2 * _BUCKETS, np.int64), result)]
+
+
+@kernel
+def _merge(patches: Array, buckets: Array, used: Array, result: Array) -> int:
     for patch in patches:
         from_back = patch[FRONT_LIGHT] < patch[BACK_LIGHT]
         light = patch[BACK_LIGHT] if from_back else patch[FRONT_LIGHT]
         bucket = min(int(64 * np.sqrt(light)), _BUCKETS - 1) + _BUCKETS * from_back
         _absorb(buckets[int(patch[PANEL]), bucket], patch)
-    result = np.zeros((panels * _PER_PANEL, PATCH))
     count = 0
     for rows in buckets:
-        used = [k for k in range(len(rows)) if rows[k, AREA] > 0]
-        while len(used) > _PER_PANEL:
+        left = 0
+        for k in range(len(rows)):
+            used[left] = k
+            left += rows[k, AREA] > 0
+        while left > _PER_PANEL:
             least, pick = np.inf, 0
-            for k in range(len(used) - 1):
+            for k in range(left - 1):
                 a, b = rows[used[k]], rows[used[k + 1]]
                 gap = abs(a[FRONT_LIGHT] - b[FRONT_LIGHT]) + abs(a[BACK_LIGHT] - b[BACK_LIGHT])
                 cost = gap * a[AREA] * b[AREA] / (a[AREA] + b[AREA])
                 if cost < least and (used[k] < _BUCKETS) == (used[k + 1] < _BUCKETS):
                     least, pick = cost, k
-            _absorb(rows[used[pick]], rows[used.pop(pick + 1)])
-        for k in used:
+            _absorb(rows[used[pick]], rows[used[pick + 1]])
+            left -= 1
+            for k in range(pick + 1, left):
+                used[k] = used[k + 1]
+        for k in used[:left]:
             for column in range(PATCH):
                 result[count, column] = rows[k, column]
             count += 1
-    return result[:count]
+    return count

@@ -1,4 +1,9 @@
-"""A network's steady state, and its temperatures against time."""
+"""A network's steady state, and its temperatures against time.
+
+Each node obeys C dT/dt = Q + Σ G (T′ − T) + Σ R σ (T′⁴ − T⁴), with its capacity C in J/K, heat Q in
+W, and links G in W/K and R in m² to other nodes T′ (the lumped-parameter method, as in Gscheidle's
+thesis).
+"""
 
 from itertools import pairwise
 from typing import Any

@@ -14,6 +14,7 @@ from forces.base.errors import InputError
 from forces.surface import tally
 from forces.surface.tally import Tally
 from meshes.spacecraft import area_vectors
+from raytrace.engines.depth import Depth
 from raytrace.geometry.lattice import View
 from raytrace.geometry.scene import GRAZING, Scene
 
@@ -58,7 +59,7 @@ class EmbreeEngine:
             self._built = poses.tobytes(), embree, normals, triangles[:, 0]
         return self._built[1:]
 
-    def bounces(self, view: View, reflections: int, band: int) -> Iterator[Bounce]:
+    def bounces(self, view: View, depth: Depth, band: int) -> Iterator[Bounce]:
         embree, normals, corners = self._posed(view.poses)
         specular = self._scene.coefficients(band)[self._scene.surfaces.sides.material, 0]
         origin, u, v, d = view.axes.reshape(4, 3)
@@ -68,7 +69,7 @@ class EmbreeEngine:
             row, column = np.divmod(pixels, view.columns)
             points = origin + view.pixel * (column[:, None] * u + row[:, None] * v)
             directions, power = np.broadcast_to(d, points.shape), np.ones(len(pixels))
-            for order in range(reflections + 1):
+            for order in range(depth.reflections + 1):
                 facets = embree.run(points.astype(np.float32), directions.astype(np.float32, "C"))
                 hit = np.nonzero(facets >= 0)[0]
                 escaped = float(power.sum() - power[hit].sum()) if order else 0.0
@@ -84,16 +85,16 @@ class EmbreeEngine:
                 directions = directions - 2 * along[:, None] * normal
                 points = points + directions * (self._scene.clearance / cosines)[:, None]
                 power = power * specular[sides]
-                live = power > 0
+                live = power > depth.faintest
                 if not live.any():
                     break
                 points, directions = points[live], directions[live]
                 pixels, power = pixels[live], power[live]
 
-    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
+    def trace(self, views: Sequence[View], depth: Depth, band: int) -> Iterator[Tally]:
         for view in views:
             light, escaped = np.zeros((2 * self._scene.traced, tally.COLUMNS)), 0.0
-            for bounce in self.bounces(view, reflections, band):
+            for bounce in self.bounces(view, depth, band):
                 escaped += bounce.escaped
                 first, columns = tally.DIRECT, [np.ones(len(bounce.sides)), *bounce.points.T]
                 if bounce.order:

@@ -6,6 +6,7 @@ from typing import Protocol
 from forces.base.errors import InputError, match_name, warn
 from forces.surface.tally import Tally
 from raytrace.engines.cuda.device import NoDeviceError, driver_present, open_device
+from raytrace.engines.depth import Depth
 from raytrace.geometry.lattice import View
 from raytrace.geometry.scene import Scene
 
@@ -16,8 +17,8 @@ class Engine(Protocol):
     name: str
     threaded: bool  # whether several threads gain from calling it at once
 
-    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
-        """One tally per view, following `reflections` mirror bounces with the shares of `band`."""
+    def trace(self, views: Sequence[View], depth: Depth, band: int) -> Iterator[Tally]:
+        """One tally per view, following mirrored light to `depth` with the coefficients of `band`."""
 
 
 def make_engine(name: str, scene: Scene) -> Engine:

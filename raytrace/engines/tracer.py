@@ -1,24 +1,24 @@
 """One spacecraft and one engine: from directions to responses."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Protocol
 
 import msgspec
 import numpy as np
 
-from forces.base import limits
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import inner, rotated
-from forces.base.errors import InputError
-from forces.grid.response import BUS, NO_EXCHANGE, UNLIT, ZoneResponse, respond
+from forces.base.progress import in_threads
+from forces.grid.response import BUS, NO_EXCHANGE, RESPONSE, TRACED, UNLIT, ZoneResponse, respond
 from forces.grid.table import Selection
 from forces.spacecraft.properties import SpacecraftProperties
 from forces.surface import tally
-from forces.surface.optics import LAMBERT, SOLAR
+from forces.surface.optics import INFRARED, LAMBERT, SOLAR
 from forces.surface.tally import Tally
 from forces.thermal.panel import panel_laws
 from forces.thermal.patches import recoil
+from raytrace.engines.depth import Depth
 from raytrace.engines.selection import Engine, make_engine
 from raytrace.geometry.lattice import View, views
 from raytrace.geometry.probes import side_normals
@@ -28,21 +28,28 @@ _NO_LIGHT = Tally(np.zeros(0, np.int64), np.zeros((0, tally.COLUMNS)), 0.0)
 
 
 class Exchange(Protocol):
-    def at(self, sun: Array) -> tuple[ZoneResponse, Array]:
-        """With the joints facing `sun`: the zones' response, and each body's extra unlit wrench."""
+    @property
+    def zones(self) -> ZoneResponse: ...
 
-
-def checked_reflections(reflections: int) -> int:
-    if not 0 <= reflections <= limits.REFLECTIONS or reflections != int(reflections):
-        raise InputError(
-            f"reflections is {reflections}; give a whole number from 0 to {limits.REFLECTIONS}"
-        )
-    return int(reflections)
+    def at(self, suns: Array) -> tuple[Array, Array]:
+        """With the joints facing `suns`: the traced poses' weights, and each body's extra unlit wrench."""
 
 
 def craft_of(scene: Scene) -> SpacecraftProperties:
     """The model's craft with the panels that were found in its geometry."""
     return msgspec.structs.replace(scene.model.craft, panels=scene.surfaces.panels)
+
+
+def _batches(tallies: Iterable[Tally]) -> Iterator[list[Tally]]:
+    """Batches that spare the calls' overhead, and still fit the processor's cache."""
+    batch, size = [], 0
+    for own in tallies:
+        batch.append(own)
+        if (size := size + len(own.sides)) > 4000:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 class Tracer:
@@ -90,56 +97,82 @@ class Tracer:
         )
         return Tally(sides, light, traced.escaped)
 
-    def tallies(self, seen: list[View], reflections: int, band: int = SOLAR) -> Iterator[Tally]:
-        scene = self.scene
-        traced = self.engine.trace(seen, reflections, band) if scene.traced else None
+    def tallies(self, seen: list[View], depth: Depth | int, band: int = SOLAR) -> Iterator[Tally]:
+        scene, depth = self.scene, depth if isinstance(depth, Depth) else Depth(depth)
+        traced = self.engine.trace(seen, depth, band) if scene.traced else None
         for view in seen:
             result = _NO_LIGHT if traced is None else next(traced)
             yield self._with_cells(result, view) if scene.traced < len(scene.area) else result
 
-    def responses(
+    def respond_to(
         self,
-        sources: Array,
-        pixel: float,
-        reflections: int,
-        band: int = SOLAR,
-        suns: Array | None = None,
-        variant: int = 0,
-        exchange: Exchange | None = None,
+        seen: list[View],
+        tallies: Iterable[Tally],
+        band: int,
+        suns: Array,
+        exchange: Exchange | None,
     ) -> tuple[Array, list[Array]]:
+        """Response rows and panel patches of the views' tallies, with the joints facing `suns`."""
+        scene, poses = self.scene, np.array([view.poses for view in seen])
+        sources, unlit = -np.array([view.axes for view in seen])[:, 9:], self._posed_unlit(poses)
+        zones, weights = NO_EXCHANGE, np.zeros((len(seen), 0))
+        if exchange is not None:
+            zones, (weights, extra) = exchange.zones, exchange.at(suns)
+            unlit += extra
+        rows, patches = np.empty((len(seen), TRACED)), list[Array]()
+        for batch in _batches(tallies):
+            own = slice(len(patches), len(patches) + len(batch))
+            rows[own], more = respond(
+                batch, scene.surfaces.sides, scene.coefficients(band), zones, weights[own], poses[own],
+                sources[own], self._arm, seen[0].pixel if scene.traced else 0.0,
+            )  # fmt: skip
+            patches += more
+        rows[:, UNLIT : UNLIT + 6], rows[:, BUS + UNLIT : RESPONSE] = unlit.sum(axis=1), unlit[:, 0]
+        return rows, patches
+
+    def responses(
+        self, sources: Array, pixel: float, depth: Depth | int, band: int = SOLAR,
+        suns: Array | None = None, variant: int = 0, exchange: Exchange | None = None,
+    ) -> tuple[Array, list[Array]]:  # fmt: skip
         """Response rows and panel patches for unit vectors toward the light.
 
         Joints face `suns`, by default the light itself.
         """
-        scene, suns = self.scene, sources if suns is None else suns
-        seen = views(scene, sources, pixel, suns, variant)
-        sides, coefficients, arm = scene.surfaces.sides, scene.coefficients(band), tuple(self._arm)
-        unlit = self._posed_unlit(np.array([view.poses for view in seen]))
-        rows, patches = [], []
-        for index, result in enumerate(self.tallies(seen, reflections, band)):
-            gains, view = NO_EXCHANGE, seen[index]
-            if exchange is not None:
-                gains, extra_unlit = exchange.at(suns[index])
-                unlit[index] += extra_unlit
-            row, own = respond(
-                result.sides, result.light, sides, coefficients, gains, view.poses,
-                tuple(view.source), arm, pixel if scene.traced else 0.0,
-            )  # fmt: skip
-            rows.append(row)
-            patches.append(own)
-        table = np.array(rows)
-        table[:, UNLIT : UNLIT + 6] = unlit.sum(axis=1)
-        table[:, BUS + UNLIT :] = unlit[:, 0]
-        return table, patches
+        suns = sources if suns is None else suns
+        seen = views(self.scene, sources, pixel, suns, variant)
+        return self.respond_to(seen, self.tallies(seen, depth, band), band, suns, exchange)
+
+    def in_infrared(self, sunlit: Tally) -> Tally:
+        """The tally that infrared would give: the same direct light, and the mirrored light scaled.
+
+        Only the amount of mirrored light is adjusted, not where it falls. That serves small corrections.
+        """
+        material, direct = (
+            self.scene.surfaces.sides.material[sunlit.sides],
+            sunlit.light[:, tally.DIRECT],
+        )
+        solar, infrared = (
+            direct @ self.scene.coefficients(b)[material, 0] for b in (SOLAR, INFRARED)
+        )
+        light = sunlit.light.copy()
+        light[:, tally.MIRRORED : tally.MIRRORED_AREA] *= (
+            min(infrared / (solar or 1.0), 3.0) + 1e-12
+        )
+        return Tally(sunlit.sides, light, sunlit.escaped)
 
     def values(
-        self, suns: Array, pixel: float, reflections: int, flux: float, selection: Selection,
+        self, suns: Array, pixel: float, depth: Depth | int, flux: float, selection: Selection,
         exchange: Exchange | None = None,
     ) -> Array:  # fmt: skip
         """The chosen columns at one flux, with every panel patch kept apart."""
-        laws, blocks = panel_laws(self.scene.surfaces.panels), []
-        for own in np.array_split(suns, len(suns) // 64 + 1):
-            rows, patches = self.responses(own, pixel, reflections, exchange=exchange)
-            panels = np.array([recoil(laws, each[None], flux)[0] for each in patches])
-            blocks.append(selection.of(rows, panels, flux))
-        return np.vstack(blocks)
+        self.scene.prepare()
+        laws = panel_laws(self.scene.surfaces.panels)
+
+        def block(own: Array) -> Array:
+            rows, patches = self.responses(own, pixel, depth, exchange=exchange)
+            panels = [recoil(laws, each[None], flux)[0] for each in patches]
+            return selection.of(rows, np.array(panels), flux)
+
+        pieces = np.array_split(suns, len(suns) // 32 + 1)
+        parallel = self.engine.threaded and len(pieces) > 1
+        return np.vstack(in_threads(block, pieces) if parallel else [block(own) for own in pieces])

@@ -13,7 +13,10 @@ from raytrace.geometry.scene import Scene
 def plain_enclosure(scene: Scene, group: Array | None = None) -> Enclosure:
     """Walls that keep whatever they absorb."""
     sides, count = scene.surfaces.sides, 2 * len(scene.area)
-    fractions = np.array([scene.coefficients(band)[:, :3] for band in (SOLAR, INFRARED)])
+    fractions = np.array([scene.coefficients(band)[:, :3] for band in (SOLAR, INFRARED)]).clip(0)
+    fractions /= np.maximum(
+        fractions.sum(axis=2, keepdims=True), 1.0
+    )  # a fitted table may make light
     return Enclosure(
         scene.triangles, scene.normal, scene.body, scene.traced, scene.clearance, sides.material,
         fractions, np.zeros((count, 2)), sides.partner, np.ones(count),
@@ -36,7 +39,7 @@ def about_center_of_mass(scene: Scene, wrenches: Array) -> Array:
     """Wrenches (..., 6) with their torques moved from the centre of the scene."""
     arm = scene.centre - scene.model.craft.center_of_mass
     torques = wrenches[..., 3:] + np.cross(arm, wrenches[..., :3])
-    return np.concatenate([wrenches[..., :3], torques], axis=-1)
+    return np.concatenate([wrenches[..., :3], torques], axis=-1, dtype=wrenches.dtype)
 
 
 def free_recoil(scene: Scene, poses: Array, sides: Array) -> Array:

@@ -1,6 +1,5 @@
 """View factors and radiative couplings between the fronts and backs of a model's parts."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,12 +8,11 @@ from scipy import sparse
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.errors import InputError, warn
-from forces.base.progress import checked_threads
+from forces.base.progress import in_threads
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.exchange.enclosure import about_center_of_mass, emitters_of, plain_enclosure
-from raytrace.exchange.paths import Emitters, Enclosure, follow
+from raytrace.exchange.paths import Emitters, Enclosure, Paths, follow
 from raytrace.geometry.exposure import exposed_alone
-from raytrace.geometry.rays import new_stack
 from raytrace.geometry.scene import Scene
 
 SPACE = "space"
@@ -85,15 +83,17 @@ def absorption(
     scene: Scene, poses: Array, enclosure: Enclosure, weight: Array, band: int, rays: int, seed: int,
     tilt: float = -1.0,
 ) -> Absorption:  # fmt: skip
-    """Rays leave the sides of each of `walls.group` in proportion to `weight`."""
+    """Rays leave the sides of each of `enclosure.group` in proportion to `weight`."""
     groups = int(enclosure.group.max()) + 1
     sources = emitters_of(enclosure.group, weight, np.full(groups, rays))
     pilot = sources._replace(rays=np.full(groups, _PILOT_RAYS))
     sending = np.bincount(enclosure.group, weight) > 0
 
-    def run(own: Emitters, group: int) -> tuple[Array, Array, int]:
-        arguments = enclosure, own, group, group + 1, band, tilt, seed, groups
-        return follow(*scene.bvh[:2], poses, new_stack(), *arguments)
+    def run(own: Emitters, group: int) -> Paths:
+        zones, bands = range(group, group + 1), (band, band)
+        return follow(
+            scene.bvh, poses, enclosure, own, zones, bands, seed, groups=groups, tilt=tilt
+        )
 
     def one(group: int) -> tuple[Any, Array]:
         if not sending[group]:
@@ -102,10 +102,9 @@ def absorption(
         hits = run(pilot, group)[2] / _PILOT_RAYS
         sources.rays[group] = max(rays * _USUAL_HITS // max(hits, _USUAL_HITS), min(rays, 2000))
         gains, absorbed, _ = run(sources, group)
-        return sparse.csr_array(absorbed[None] / sources.rays[group]), gains[0, band]
+        return sparse.csr_array(absorbed[None] / sources.rays[group]), gains[0, 1, band, band]
 
-    with ThreadPoolExecutor(checked_threads(None)) as pool:
-        rows, gains = zip(*pool.map(one, range(groups)), strict=True)
+    rows, gains = zip(*in_threads(one, range(groups)), strict=True)
     recoil = about_center_of_mass(scene, np.array(gains) / LIGHT_SPEED)
     return Absorption(sparse.vstack(rows, "csr"), recoil, sources.rays)
 

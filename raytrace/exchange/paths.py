@@ -1,4 +1,10 @@
-"""Follows diffuse rays from surface to surface until they are absorbed or leave for space."""
+"""Follows diffuse rays from surface to surface until they are absorbed or leave for space.
+
+This solves the radiosity equation by Monte Carlo paths. A ray leaves by Lambert's law. At each hit
+it is mirrored, scattered, sent on as heat by the thermal law, or absorbed, each with its own
+probability, and a faint ray ends by Russian roulette. The force on the spacecraft is the momentum
+that leaves for space, with its sign reversed, so the hits between need no bookkeeping.
+"""
 
 from typing import Any, NamedTuple
 
@@ -19,9 +25,11 @@ from forces.base.vectors import (
     tangents,
     triangle_point,
     turned,
+    turned_back,
 )
-from forces.surface.optics import INFRARED, LAMBERT
-from raytrace.geometry.rays import Geometry, geometry, nearest
+from forces.surface.optics import INFRARED, LAMBERT, SOLAR
+from raytrace.geometry.bvh import Bvh
+from raytrace.geometry.rays import POSE, Geometry, geometry, nearest, nearest_in_body, new_stack
 
 # Steps of a Kronecker sequence, which spreads the rays' starts far more evenly than chance.
 _STEPS = 1.1673039782614187 ** -np.arange(1.0, 5.0)
@@ -52,7 +60,7 @@ class Emitters(NamedTuple):
     sides: Array
     running: Array  # cumulative, with a leading zero
     starts: Array
-    rays: Array  # per zone; none for one from which nothing can escape
+    rays: Array  # per zone
 
 
 @inlined
@@ -140,60 +148,132 @@ def _walk(
     return _MOST_BOUNCES
 
 
-@kernel
-def follow(
-    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], enclosure: Enclosure,
-    sources: Emitters, first_zone: int, last_zone: int, band: int, tilt: float, seed: int, groups: int,
-) -> tuple[Array, Array, int]:  # fmt: skip
-    """Send rays from each zone: diffusely, or at a `tilt` (radians) of zero or more to the normal.
+@helper
+def _is_covered(scene: Geometry, body: int, point: Vector, normal: Vector, reach: float) -> bool:
+    """Whether the body's own surfaces lie within `reach` straight above a point, and all round."""
+    own = body * POSE
+    point = turned_back(scene.poses, own, minus(point, read(scene.poses, own + 9)))
+    normal = turned_back(scene.poses, own, normal)
+    for k in range(5):
+        along = _leaving(normal, 0.75 * min(k, 1), 0.25 * k)
+        if nearest_in_body(scene, body, point, along, 0.0, reach * (1 + min(k, 1)), 0.0)[0] < 0:
+            return False
+    return True
 
-    Returns, per unit of each zone's power, the force times c and its moment (zones, band, 6) that
-    come on top of a free emitter's recoil; the rays absorbed per group, then those lost to space;
-    and the number of hits.
-    """
-    scene = geometry(nodes, leaves, poses, stack[0], stack[1])
-    gains, absorbed = np.zeros((last_zone - first_zone, 2, 6)), np.zeros(groups + 1)
-    random, spread, sums, hits = np.zeros(1, np.uint64), np.empty(4), np.zeros((2, 6)), 0
-    for zone in range(first_zone, last_zone):
-        random[0] = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64(zone << 32)
+
+@inlined
+def _start_random(random: Any, seed: int, zone: int, ray: int) -> None:
+    """Each ray has its own random numbers, so two poses differ only where their paths do."""
+    random[0] = np.uint64(seed) * np.uint64(0xD1342543DE82EF95) + np.uint64((zone << 36) + ray)
+    _uniform(random)
+    random[0] ^= random[0] >> np.uint64(29)
+
+
+@kernel
+def _follow(
+    nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], enclosure: Enclosure,
+    sources: Emitters, first_zone: int, bands: tuple[int, int], tilt: float, cover: float, seed: int,
+    work: tuple[Array, ...],
+) -> int:  # fmt: skip
+    scene, hits = geometry(nodes, leaves, poses, stack[0], stack[1]), 0
+    escaped, lines, counts, absorbed, random, spread = work
+    for index in range(len(escaped)):
+        zone = first_zone + index
+        _start_random(random, seed, zone, -1)
         for k in range(4):
             spread[k] = _uniform(random)
-        at, end, rays = sources.starts[zone], sources.starts[zone + 1], max(sources.rays[zone], 1)
-        low, span = sources.running[at], sources.running[end] - sources.running[at]
-        sums[:], sent, stopped, escaped = 0.0, 0, 0, gains[zone - first_zone]
+        at, end, rays = sources.starts[zone], sources.starts[zone + 1], sources.rays[zone]
+        low, span, first = (
+            sources.running[at],
+            sources.running[end] - sources.running[at],
+            _uniform(random),
+        )
         for ray in range(rays):
-            while at + 1 < end and sources.running[at + 1] < low + span * (ray + 0.5) / rays:
+            while at + 1 < end and sources.running[at + 1] < low + span * (ray + first) / rays:
                 at += 1
             for k in range(4):
-                spread[k] = (spread[k] + _STEPS[k]) % 1.0
+                spread[k] += _STEPS[k] - (spread[k] + _STEPS[k] >= 1.0)
             side, root = sources.sides[at], np.sqrt(spread[0])
             normal, point = _plane(enclosure, poses, side, root * (1 - spread[1]), root * spread[1])
             direction = _leaving(normal, spread[2] if tilt < 0 else np.sin(tilt) ** 2, spread[3])
-            met = np.int64(-1), normal, point
-            if sources.rays[zone] and side >> 1 < enclosure.traced:
-                met = _meet(
-                    scene, enclosure, poses, plus(point, normal, enclosure.clearance), direction
-                )
+            met, start = (np.int64(-1), normal, point), plus(point, normal, enclosure.clearance)
+            if side >> 1 < enclosure.traced:
+                met = _meet(scene, enclosure, poses, start, direction)
             if met[0] >= 0 and enclosure.exposed[met[0]] == 0 < enclosure.exposed[side] < 1 - 1e-9:
                 continue
-            sent += 1
-            _add_line(sums[0], point, plus(scaled(normal, LAMBERT), direction, -1.0), 1.0)
-            if met[0] >= 0 or not sources.rays[zone]:
-                stopped += 1
-                _add_line(sums[1], point, direction, 1.0)
-            if met[0] >= 0:
-                hits += _walk(
-                    scene, enclosure, poses, met, direction, band, random, escaped, absorbed
-                )
-            else:
-                absorbed[groups] += 1
-        for k in range(6):
-            # Stopped rays give their momentum back. The sample's known error is taken out in
-            # proportion, so that an open zone and a closed one both come out exactly.
-            escaped[band, k] -= sums[1, k] + sums[0, k] * stopped / max(sent, 1)
-            for own in range(2):
-                escaped[own, k] /= -max(sent, 1)
-    return gains, absorbed, hits
+            travel, covered = minus(met[2], point), 0
+            if met[0] >= 0 and dot(travel, travel) < 400 * cover * cover:
+                covered = int(_is_covered(scene, enclosure.body[side >> 1], start, normal, cover))
+            counts[index, covered, 0] += 1
+            _add_line(
+                lines[index, covered, 0], point, plus(scaled(normal, LAMBERT), direction, -1.0), 1.0
+            )
+            if met[0] < 0:
+                absorbed[len(absorbed) - 1] += 1
+                continue
+            counts[index, covered, 1] += 1
+            _add_line(lines[index, covered, 1], point, direction, 1.0)
+            _start_random(random, seed, zone, ray)
+            for band in range(bands[0], bands[1] + 1):
+                own = escaped[index, covered, band]
+                hits += _walk(scene, enclosure, poses, met, direction, band, random, own, absorbed)
+    return hits
+
+
+class Paths(NamedTuple):
+    """What rays from some zones did. Forces are times c, with their moments, per unit of power."""
+
+    # (zones, 2, band sent, band escaping, 6), on top of a free emitter's recoil: for the points
+    # that are not covered, and for all.
+    gains: Array
+    absorbed: Array  # rays absorbed per group, then those lost to space
+    hits: int
+
+
+def follow(
+    bvh: Bvh, poses: Array, enclosure: Enclosure, sources: Emitters, zones: range,
+    bands: tuple[int, int], seed: int, *, groups: int = 1, tilt: float = -1.0, cover: float = 0.0,
+) -> Paths:  # fmt: skip
+    """Send rays from each zone: diffusely, or at a `tilt` (radians) of zero or more to the normal.
+
+    `bands` are the first and the last band to send. A point counts as covered, and so as out of
+    the light's reach, if other surfaces lie within `cover` metres all round.
+    """
+    count = len(zones)
+    escaped, lines, counts = (
+        np.zeros((count, 2, 2, 2, 6)),
+        np.zeros((count, 2, 2, 6)),
+        np.zeros((count, 2, 2)),
+    )
+    absorbed = np.zeros(groups + 1)
+    work = escaped, lines, counts, absorbed, np.zeros(1, np.uint64), np.empty(4)
+    hits = _follow(
+        *bvh[:2],
+        poses,
+        new_stack(),
+        enclosure,
+        sources,
+        zones.start,
+        bands,
+        tilt,
+        cover,
+        seed,
+        work,
+    )
+    for sums in (escaped, lines, counts):
+        sums[:, 1] += sums[:, 0]
+    sent, stopped = counts[..., :1], counts[..., 1:]
+    # Stopped rays give their momentum back. The sample's known error is taken out in proportion,
+    # so that an open zone and a closed one both come out exactly.
+    returned = lines[:, :, 1] + lines[:, :, 0] * np.maximum(stopped - 1, 0) / np.maximum(
+        sent - 1, 1
+    )
+    for band in (SOLAR, INFRARED):
+        escaped[:, :, band, band] -= returned
+    gains = escaped / -np.maximum(sent, 1)[..., None, None]
+    all_covered = sent[:, 0, 0] == 0
+    gains[all_covered, 0] = gains[all_covered, 1]
+    return Paths(gains, absorbed, hits)
 
 
 @kernel

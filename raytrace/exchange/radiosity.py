@@ -1,25 +1,30 @@
-"""What `--exchange` adds to a force: all that follows from a watt leaving each zone of surface.
+"""Exchange in the force: all that follows from a watt leaving each zone of surface.
 
 Whatever is absorbed on the way is sent on at once by the blanket or panel law, so each path closes
 its own balance. The gains depend on the pose but not on the light, and serve a whole sweep.
+
+Most of the exchange is within one rigid body, and is traced once with many rays. Fewer rays are
+then traced in each pose, and again with the bodies far apart; their difference is what the bodies
+do to each other.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
-from forces.base.progress import Progress, silent
-from forces.grid.response import ZoneResponse
+from forces.base.directions import OBLIQUE, spiral
+from forces.base.progress import Progress, in_threads, silent
+from forces.grid.response import GAINS, ZoneResponse
 from forces.spacecraft.joints import Joint
-from forces.spacecraft.poses import PoseBlend, distinct_poses, sample_suns
+from forces.spacecraft.poses import PoseBlend, distinct_poses, spread_poses
 from forces.surface.optics import INFRARED, SOLAR
 from forces.thermal.laws import reemitted, unlit_emission
 from forces.thermal.panel import panel_laws, reemitted_fractions
 from meshes.drawing import refined
-from meshes.spacecraft import Spacecraft
 from raytrace.exchange.enclosure import (
     about_center_of_mass,
     emitters_of,
@@ -27,34 +32,35 @@ from raytrace.exchange.enclosure import (
     plain_enclosure,
 )
 from raytrace.exchange.paths import Enclosure, follow
+from raytrace.exchange.zones import is_convex, zones_of
 from raytrace.geometry.exposure import exposed_fractions
-from raytrace.geometry.probes import side_normals
-from raytrace.geometry.rays import new_stack
 from raytrace.geometry.scene import Scene
 
+# At a fineness of 1, which suits a tolerance of 1e-3.
 _ZONES_ACROSS = 24
-_POSE_SPACING, _MOST_POSES = 0.35, 32
-_RAYS, _LEAST_RAYS_PER_POSE = 1_500_000, 100_000
-_PIECES = 16
+_POSE_SPACING, _MOST_POSES = 0.45, 32
+_RAYS, _RAYS_PER_POSE = 400_000, 40_000
+_EXACT_POSES = 32  # up to so many Sun directions are traced in their own poses
+FINEST = 4.0
+_PIECES = 8
+_OPEN, _HIDDEN = 1, 2
 
 
 @dataclass(frozen=True, eq=False)
 class Radiosity:
     joints: tuple[Joint, ...]
     suns: Array  # one for each traced pose
-    zone: Array  # per side
-    gains: Array  # (poses, zones, 18): the columns of Gains.light, then those of Gains.heat
+    zones: ZoneResponse
     unlit: Array  # (poses, bodies, 6) from what radiators and blankets emit unlit
+    fineness: float
 
     @cached_property
     def _blend(self) -> PoseBlend:
         return PoseBlend(self.joints, self.suns)
 
-    def at(self, sun: Array) -> tuple[ZoneResponse, Array]:
-        weights = self._blend.weights(sun[None])[0]
-        gains = (weights.astype("f4") @ self.gains.reshape(len(weights), -1)).reshape(-1, 18)
-        light, heat = gains[:, :12].astype(float), gains[:, 12:].astype(float)
-        return ZoneResponse(self.zone, light, heat), np.einsum("p,pbc->bc", weights, self.unlit)
+    def at(self, suns: Array) -> tuple[Array, Array]:
+        weights = self._blend.weights(suns)
+        return weights, np.einsum("np,pbc->nbc", weights, self.unlit)
 
 
 def _reemitting_enclosure(scene: Scene) -> Enclosure:
@@ -70,78 +76,131 @@ def _reemitting_enclosure(scene: Scene) -> Enclosure:
     return plain_enclosure(scene)._replace(reemitted=sent_on, exposed=exposed)
 
 
-def _zones(scene: Scene, hidden: Array) -> Array:
-    """Sides of one body and material that lie close together and face much the same way."""
-    sides = np.arange(len(hidden))
-    cell = np.floor(scene.centroid[sides >> 1] * (_ZONES_ACROSS / scene.size) + 0.3183)
-    facing = np.rint(2 * side_normals(scene, sides))
-    kind = scene.surfaces.sides.material * scene.bodies + scene.body[sides >> 1]
-    key = 4 * kind + 2 * hidden + (sides >> 1 >= scene.traced)
-    for column in (*cell.T, *facing.T):
-        key = key * (_ZONES_ACROSS + 4) + (column - column.min()).astype(np.int64)
-    return np.asarray(np.unique(key, return_inverse=True)[1])
+class RadiosityTracer:
+    """Traces a scene's radiosity in two independent halves, whose difference shows the noise."""
 
-
-class _Exchange:
-    def __init__(self, scene: Scene, rays: int) -> None:
-        self._scene, self._enclosure = scene, _reemitting_enclosure(scene)
-        hidden, area = self._enclosure.exposed == 0, np.repeat(scene.area, 2)
-        self.zone = _zones(scene, hidden)
+    def __init__(self, scene: Scene, fineness: float, like: Array | None = None) -> None:
+        """`like` is the unlit emission to allot rays by, so that a varied model gets the same rays."""
+        self.scene, self._enclosure, self._fineness = scene, _reemitting_enclosure(scene), fineness
+        self.edge = zone_edge(scene, fineness)
+        surfaces, area = scene.surfaces, np.repeat(scene.area, 2)
+        hidden, partner = self._enclosure.exposed == 0, surfaces.sides.partner
+        solid = np.zeros(len(area), bool)
+        solid[: 2 * scene.traced] = (scene.outward[:, None] == [-1, 1]).ravel()
         # A hidden radiator counts here, as its heat may still find a way out.
-        radiators = [unlit_emission(m) * (reemitted(m) == 0) for m in scene.model.materials]
-        inner = (
-            np.array(radiators)[self._enclosure.material]
-            * area
-            * (scene.surfaces.unlit == 0)
-            * hidden
+        radiators = np.array(
+            [unlit_emission(m) * (reemitted(m) == 0) for m in scene.model.materials]
         )
-        self._inner, self._unlit = inner, scene.surfaces.unlit + inner
-        weight = area * np.where(hidden, 1.0, self._enclosure.exposed)
-        sending = np.bincount(self.zone, weight * (~hidden | (inner > 0)))
-        # A small radiator may push as hard as a large blanket, so rays also follow the glow.
-        emitting = np.bincount(self.zone, self._unlit)
-        fractions = 0.7 * sending / sending.sum() + 0.3 * emitting / (emitting.sum() or 1.0)
-        counts = (np.ceil(rays * fractions) + 3) * (sending > 0)
-        self._sources = emitters_of(self.zone, weight, counts)
+        self._inner = (
+            radiators[self._enclosure.material] * area * (hidden & ~solid & (surfaces.unlit == 0))
+        )
+        self._unlit = surfaces.unlit + self._inner
+        behind_panel = np.isin(np.arange(len(area)), partner[(surfaces.sides.panel >= 0) & ~hidden])
+        self.state = np.where(hidden, _HIDDEN * ((self._inner > 0) | behind_panel), _OPEN)
+        self.state[2 * scene.traced :] = 0
+        self.zone = zones_of(scene, self.state, self.edge)
+        self.weight = area * np.where(hidden, 1.0, self._enclosure.exposed) * (self.state > 0)
+        # A small radiator may push as hard as a large blanket, so rays also follow the emission.
+        sending, emitting = (
+            np.bincount(self.zone, w * (self.state > 0))
+            for w in (self.weight, self._unlit if like is None else like)
+        )
+        self._share = 0.8 * sending / sending.sum() + 0.2 * emitting / (emitting.sum() or 1.0)
+        self._sources = emitters_of(self.zone, self.weight, self._share)
 
-    def _piece(self, poses: Array, first: int, last: int) -> Array:
-        light, heat = (
-            follow(
-                *self._scene.bvh[:2], poses, new_stack(), self._enclosure, self._sources, first, last,
-                band, -1.0, band, 1,
-            )[0]
-            for band in (SOLAR, INFRARED)
-        )  # fmt: skip
-        return np.concatenate([light, heat[:, INFRARED, None]], axis=1)
+    def _gains(self, poses: Array, rays: float, seed: int) -> Array:
+        """(zones, GAINS) in one pose."""
+        scene, counts = self.scene, np.ceil(rays * self._share).astype(np.int64)
+        sources = self._sources._replace(rays=counts)
+        cuts = np.searchsorted(np.cumsum(counts), np.arange(1, _PIECES) * counts.sum() / _PIECES)
 
-    def trace(self, sun: Array, pool: ThreadPoolExecutor) -> tuple[Array, Array]:
-        scene, poses = self._scene, self._scene.poses(sun[None])[0]
-        cuts = np.linspace(0, len(self._sources.rays), _PIECES + 1).astype(int)
-        pieces = list(pool.map(self._piece, [poses] * _PIECES, cuts[:-1], cuts[1:]))
-        gains = about_center_of_mass(scene, np.concatenate(pieces) / LIGHT_SPEED)
-        sides = np.nonzero(self._unlit)[0]
-        each = self._unlit[sides, None] * gains[self.zone[sides], 2]
-        each += self._inner[sides, None] * free_recoil(scene, poses, sides)
-        unlit = [each[scene.body[sides >> 1] == body].sum(axis=0) for body in range(scene.bodies)]
-        return gains.reshape(-1, 18).astype("f4"), np.array(unlit)
+        def piece(first: int, last: int) -> Array:
+            zones, bands = range(first, last), (SOLAR, INFRARED)
+            gains = follow(
+                scene.bvh, poses, self._enclosure, sources, zones, bands, seed, cover=self.edge / 4
+            ).gains
+            return np.concatenate([gains[:, 0, SOLAR], gains[:, :, INFRARED, INFRARED]], axis=1)
+
+        gains = np.concatenate(in_threads(piece, [0, *cuts], [*cuts, len(counts)]))
+        return np.asarray(gains / LIGHT_SPEED)
+
+    def _in_poses(self, poses: Array, seed: int, report: Callable[[], None]) -> Array:
+        """One half's gains (poses, zones, 4, 6), with torques about the centre of the scene."""
+        scene, effort = self.scene, self._fineness**2 / 2
+        if len(poses) <= 2:
+            return np.array([self._gains(own, effort * _RAYS / len(poses), seed) for own in poses])
+        apart, rays = scene.rest_pose, effort * max(_RAYS_PER_POSE, _RAYS / len(poses))
+        apart[:, 9:] = 300 * scene.size * np.arange(scene.bodies)[:, None] * OBLIQUE
+        better = self._gains(apart, effort * _RAYS, seed + 2) - self._gains(apart, rays, seed)
+        body = scene.body[self._sources.sides[self._sources.starts[:-1]] >> 1]
+        force, torque = (
+            better[..., :3],
+            better[..., 3:] - np.cross(apart[body, None, 9:], better[..., :3]),
+        )
+        result = np.empty((len(poses), *better.shape), "f4")
+        for gains, own in zip(result, poses, strict=True):
+            turn = own[body, :9].reshape(-1, 3, 3).swapaxes(1, 2)
+            turned = force @ turn
+            moved = torque @ turn + np.cross(own[body, None, 9:], turned)
+            gains[:] = self._gains(own, rays, seed) + np.concatenate([turned, moved], axis=2)
+            report()
+        return result
+
+    def radiosity(self, suns: Array, gains: Array) -> Radiosity:
+        """From `gains` (poses, zones, 4, 6) about the centre of mass, traced with joints facing `suns`."""
+        scene, sides = self.scene, np.nonzero(self._unlit)[0]
+        unlit, hidden = np.zeros((len(suns), scene.bodies, 6)), np.nonzero(self._inner)[0]
+        for body in range(scene.bodies):
+            own, within = (
+                sides[scene.body[sides >> 1] == body],
+                hidden[scene.body[hidden >> 1] == body],
+            )
+            unlit[:, body] = (
+                np.bincount(self.zone[own], self._unlit[own], gains.shape[1]) @ gains[:, :, 3]
+            )
+            if len(within):
+                unlit[:, body] += [
+                    self._inner[within] @ free_recoil(scene, p, within) for p in scene.poses(suns)
+                ]
+        table = np.ascontiguousarray(gains.reshape(len(suns), -1, GAINS).swapaxes(0, 1), "f4")
+        return Radiosity(
+            scene.model.craft.joints, suns, ZoneResponse(self.zone, table), unlit, self._fineness
+        )
+
+    def halves(self, suns: Array | None, progress: Progress = silent) -> tuple[Array, Array]:
+        """The Suns of the poses that serve `suns` (None for any), and both halves' gains in those."""
+        joints = self.scene.model.craft.joints
+        suns = None if suns is None else distinct_poses(joints, suns)
+        if suns is None or len(suns) > _EXACT_POSES:
+            spacing, most = (
+                _POSE_SPACING / np.sqrt(self._fineness),
+                round(_MOST_POSES * self._fineness),
+            )
+            suns = spread_poses(joints, spiral(1500) if suns is None else suns, spacing, most)
+        done, total = itertools.count(1), 2 * len(suns)
+
+        def report() -> None:
+            progress("exchange", next(done), total)
+
+        gains = np.array([self._in_poses(self.scene.poses(suns), seed, report) for seed in (0, 1)])
+        return suns, about_center_of_mass(self.scene, gains).astype("f4")
+
+    def traced(self, suns: Array | None) -> Radiosity:
+        suns, gains = self.halves(suns)
+        return self.radiosity(suns, gains.mean(axis=0))
 
 
-def with_exchange(
-    model: Spacecraft, threads: int, progress: Progress | None, suns: Array | None = None
-) -> tuple[Scene, Radiosity | None]:
-    """A scene with facets no larger than zones, and its gains: for a few `suns`, or for any."""
-    if not model.traced:
-        return Scene(model), None
-    scene, joints = Scene(refined(model, Scene(model).size / _ZONES_ACROSS)), model.craft.joints
-    suns = None if suns is None else distinct_poses(joints, suns)
-    if suns is None or len(suns) > _MOST_POSES:
-        suns = sample_suns(joints, _POSE_SPACING, _MOST_POSES)
-    exchange, results = _Exchange(scene, max(_RAYS // len(suns), _LEAST_RAYS_PER_POSE)), []
-    report = progress or silent
-    with ThreadPoolExecutor(threads) as pool:
-        for done, sun in enumerate(suns):
-            report("exchange", done, len(suns))
-            results.append(exchange.trace(sun, pool))
-    report("exchange", len(suns), len(suns))
-    gains, unlit = map(np.array, zip(*results, strict=True))
-    return scene, Radiosity(joints, suns, exchange.zone, gains, unlit)
+def zone_edge(scene: Scene, fineness: float) -> float:
+    return float(scene.size / (_ZONES_ACROSS * np.sqrt(fineness)))
+
+
+def zoned(scene: Scene, fineness: float) -> Scene | None:
+    """The scene with facets no larger than zones; None if its surfaces exchange nothing."""
+    if is_convex(scene):
+        return None
+    model = refined(scene.model, zone_edge(scene, fineness))
+    if model is scene.model:
+        finer = scene.repainted(model.materials)
+        finer.open_gaps = True
+        return finer
+    return Scene(model, open_gaps=True)

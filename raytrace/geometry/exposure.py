@@ -1,12 +1,10 @@
 """Which sides see space. Each body is looked at alone."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from forces.base.compiled import helper, inlined, kernel
 from forces.base.constants import Array
+from forces.base.progress import in_threads
 from forces.base.vectors import Vector, accumulate, plus, read, scaled, tangents, triangle_point
 from raytrace.geometry.rays import Geometry, geometry, nearest_in_body, new_stack
 from raytrace.geometry.shells import OrientedFacets
@@ -85,7 +83,14 @@ def exposure(
 
 
 def exposed_fractions(scene: OrientedFacets, facets: Array) -> Array:
-    """`exposure` for traced facets, with as many rays as their number allows."""
+    """`exposure` (sides, 5) for traced facets, with as many rays as their number allows."""
+    new = facets[np.isnan(scene.exposures[facets, 0, 0])]
+    if len(new):
+        scene.exposures[new] = _probed(scene, new)
+    return np.asarray(scene.exposures[facets].reshape(-1, 5))
+
+
+def _probed(scene: OrientedFacets, facets: Array) -> Array:
     divisions = np.ceil(np.sqrt(2 * scene.area[facets]) / (scene.size / 80) - 1e-6).astype(int)
     divisions = np.maximum(divisions, 1)
     rays = int(np.clip(_RAY_BUDGET / max((divisions**2).sum(), 1), 4, 48))
@@ -99,9 +104,8 @@ def exposed_fractions(scene: OrientedFacets, facets: Array) -> Array:
         chosen = facets[own], divisions[own], escape_directions(rays), scene.clearance, contact
         return np.asarray(exposure(*tree, new_stack(), *facet_arrays, *chosen))
 
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        pieces = np.array_split(np.arange(len(facets)), len(facets) // 20_000 + 1)
-        return np.concatenate(list(pool.map(fractions, pieces))).reshape(-1, 5)
+    pieces = np.array_split(np.arange(len(facets)), min(len(facets), 16))
+    return np.concatenate(in_threads(fractions, pieces))
 
 
 def exposed_alone(scene: OrientedFacets, facets: Array) -> Array:

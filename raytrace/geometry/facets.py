@@ -16,8 +16,10 @@ _CLEARANCE = 3e-6
 class Facets:
     """Positions are in metres from `centre`, the middle of the rest pose's bounding box."""
 
-    def __init__(self, model: Spacecraft) -> None:
+    def __init__(self, model: Spacecraft, open_gaps: bool = False) -> None:
         self.model = model
+        # Whether a panel radiates into a narrow gap behind it, which only exchange can follow.
+        self.open_gaps = open_gaps
         self.traced = model.traced
         self.bodies = len(model.craft.joints) + 1
         self.body = model.body_of

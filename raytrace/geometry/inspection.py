@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from forces.base.constants import Array
-from forces.base.directions import inner, length
+from forces.base.directions import length
+from forces.base.errors import warn
 from meshes.spacecraft import Spacecraft, bounds
-from raytrace.geometry.probes import facets_behind, side_normals, sides_beyond
-from raytrace.geometry.rays import new_stack
+from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
-
-_SAMPLES = 40_000
 
 
 def size_warnings(model: Spacecraft) -> list[str]:
@@ -34,6 +31,7 @@ def _thin_parts(model: Spacecraft, pixel: float) -> list[str]:
     for index, part in enumerate(model.parts):
         triangles = model.triangles[: model.traced][model.part_of[: model.traced] == index]
         if len(triangles):
+            triangles = triangles[:: len(triangles) // 20_000 + 1]
             axes = np.linalg.eigh(np.cov(triangles.reshape(-1, 3).T))[1]
             # A sheet may be thin; a rod that is narrow in two directions slips between pixels.
             width = np.sort(np.ptp(bounds(triangles @ axes), axis=0))[1]
@@ -43,35 +41,6 @@ def _thin_parts(model: Spacecraft, pixel: float) -> list[str]:
                     f"{pixel:g} m; give a finer --pixel if its force matters"
                 )
     return notes
-
-
-def _sample_points(scene: Scene) -> tuple[Array, Array]:
-    random, area = np.random.default_rng(0), np.cumsum(scene.area[: scene.traced])
-    facets = np.searchsorted(area, (np.arange(_SAMPLES) + 0.5) * area[-1] / _SAMPLES)
-    weights = random.dirichlet(np.ones(3), _SAMPLES)
-    return facets, np.einsum("nc,nci->ni", weights, scene.triangles[facets])
-
-
-def _coincident_faces(scene: Scene) -> list[str]:
-    facets, points = _sample_points(scene)
-    normal, reach = scene.normal[facets], np.full(len(facets), 2 * scene.clearance)
-    met, _ = facets_behind(
-        *scene.bvh[:2], new_stack(), points + scene.clearance * normal, -normal,
-        scene.body[facets], 0 * reach, reach, facets + 1.0,
-    )  # fmt: skip
-    material, far = scene.model.material_of, np.full(len(facets), 1e15)
-    visible = np.zeros(len(facets), bool)
-    for side in range(2):
-        visible |= sides_beyond(scene, 2 * facets + side, reach, far, points)[0] < 0
-    clash = (met >= 0) & visible & (material[met] != material[facets])
-    clash &= np.abs(inner(scene.normal[met], normal)) > 0.999
-    pairs = np.unique(np.sort([material[facets[clash]], material[met[clash]]], axis=0), axis=1)
-    names = [m.name for m in scene.model.materials]
-    return [
-        f"faces of '{names[a]}' and '{names[b]}' are coincident, so either may take the light; "
-        "remove one, or lift it by a millimetre"
-        for a, b in pairs.T
-    ]
 
 
 def _backward_panels(scene: Scene) -> list[str]:
@@ -102,8 +71,7 @@ def _backward_panels(scene: Scene) -> list[str]:
 def all_warnings(scene: Scene, pixel: float) -> list[str]:
     model = scene.model
     notes = [*model.warnings, *size_warnings(model), *_thin_parts(model, pixel)]
-    notes += _coincident_faces(scene) if scene.traced else []
-    notes += _backward_panels(scene)
+    notes += [*scene.surfaces.notes, *_backward_panels(scene)]
     if all(model.materials[i].thermal == "none" for i in np.unique(scene.surfaces.sides.material)):
         notes.append(
             "no material has a thermal model, so absorbed light gives no recoil; "
@@ -113,3 +81,9 @@ def all_warnings(scene: Scene, pixel: float) -> list[str]:
         if index not in [p.body for p in model.parts] + [j.parent for j in model.craft.joints]:
             notes.append(f"joint '{joint.name}' carries nothing; add `joint` to the parts it turns")
     return notes
+
+
+def warn_of_model(scene: Scene, pixel: float) -> None:
+    """Say aloud all that `check` would."""
+    for note in all_warnings(scene, pixel):
+        warn(f"{scene.model.source}: {note}")

@@ -1,4 +1,9 @@
-"""Single rays through the forest, eight boxes or triangles at a time."""
+"""Single rays through the BVH, eight boxes or triangles at a time.
+
+A ray is turned into each body's rest pose. Boxes take the slab test and are visited nearest first;
+triangles take Möller and Trumbore's test of 1997 (second-hand). raytrace.geometry.bvh describes the
+arrays.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,6 +18,7 @@ from raytrace.geometry.simd import (
     absolute,
     advanced,
     bits,
+    differs,
     greater,
     lesser,
     load,
@@ -29,7 +35,7 @@ _EDGE = 2e-6
 
 
 class Geometry(NamedTuple):
-    """Pointers to a forest, the poses of its bodies and one thread's traversal stack."""
+    """Pointers to a BVH, the poses of its bodies and one thread's traversal stack."""
 
     nodes: Any
     leaves: Any
@@ -84,7 +90,8 @@ def nearest_in_body(
 ) -> tuple[int, float]:
     """Facet and distance of the first hit between `near` and `far`, in the body's rest pose.
 
-    Facets numbered below `first_facet` are passed through. No hit gives (−1, far).
+    Facets numbered below `first_facet` are passed through; if that is −1 − k, facet k alone is.
+    No hit gives (−1, far).
     """
     links, entries = scene.links, scene.entries
     start, along = splat_vector(origin), splat_vector(direction)
@@ -126,7 +133,9 @@ def nearest_in_body(
             scale = 1.0 / dot(first, p)
             a, b, t = dot(offset, p) * scale, dot(along, q) * scale, dot(second, q) * scale
             inside = (a >= -_EDGE) & (b >= -_EDGE) & (a + b <= 1 + _EDGE)
-            met = bits(inside & (t > least) & (t < reach) & (load(leaf, 9 * LANES) >= first_facet))
+            numbers = load(leaf, 9 * LANES)
+            wanted = (numbers >= first_facet) & differs(numbers, -1.0 - first_facet)
+            met = bits(inside & (t > least) & (t < reach) & wanted)
             store(entries, STACK, t)
             while met:
                 lane = lowest_bit(met)

@@ -7,9 +7,10 @@ import msgspec
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import length, rotated
+from forces.base.directions import OBLIQUE, length, rotated
 from forces.spacecraft.joints import pose
 from forces.surface.materials import Material
+from forces.surface.optics import cylinder_factors
 from forces.thermal.laws import reemitted
 from meshes.spacecraft import Spacecraft, bounds
 from raytrace.geometry.shells import OrientedFacets
@@ -24,9 +25,10 @@ GRAZING = 1e-7
 class Scene(OrientedFacets):
     """The facets with their surfaces, as the engines take them."""
 
-    def __init__(self, model: Spacecraft) -> None:
-        super().__init__(model)
+    def __init__(self, model: Spacecraft, open_gaps: bool = False) -> None:
+        super().__init__(model, open_gaps)
         self._tables: dict[int, Array] = {}
+        self._coefficients: dict[int, Array] = {}
 
     @cached_property
     def surfaces(self) -> Surfaces:
@@ -48,7 +50,7 @@ class Scene(OrientedFacets):
         for body in self.corners:
             own = np.nonzero(self.body == body)[0]
             normal, area = self.normal[own], self.area[own]
-            normal = normal * np.sign(normal @ [0.8191, 0.4473, 0.3592])[:, None]
+            normal = normal * np.sign(normal @ OBLIQUE)[:, None]
             _, first, cluster = np.unique(
                 np.rint(normal * 317) @ [1e6, 1e3, 1], return_index=True, return_inverse=True
             )
@@ -74,13 +76,28 @@ class Scene(OrientedFacets):
 
     def repainted(self, materials: tuple[Material, ...]) -> "Scene":
         """The same geometry with other figures for its materials."""
-        scene = Scene(replace(self.model, materials=materials))
+        scene = Scene(replace(self.model, materials=materials), self.open_gaps)
         scene.bvh, scene.outward, scene.main_edges = self.bvh, self.outward, self.main_edges
+        scene.exposures = self.exposures
         return scene
 
     def coefficients(self, band: int) -> Array:
-        """Each material's specular, diffuse, absorbed and re-emitted shares."""
-        return np.array([(*m.coefficients(band), reemitted(m)) for m in self.model.materials])
+        """Per material: the specular, diffuse, absorbed, re-emitted and stopped fractions.
+
+        What is stopped gives up its own momentum; it is all but the specular part, unless a fitted
+        table's fractions do not sum to 1. A cylinder's figures are those of the plate that pushes alike.
+        """
+        if band not in self._coefficients:
+            rows = []
+            for material in self.model.materials:
+                specular, diffuse, absorbed = material.coefficients(band)
+                mirrors, scatters = cylinder_factors(material.cylinder)
+                heat = scatters * reemitted(material)
+                rows.append(
+                    (mirrors * specular, scatters * diffuse, absorbed, heat, absorbed + diffuse)
+                )
+            self._coefficients[band] = np.array(rows)
+        return self._coefficients[band]
 
     def facet_table(self, band: int) -> Array:
         if band not in self._tables:

@@ -65,3 +65,8 @@ class OrientedFacets(Facets):
     @cached_property
     def outward(self) -> Array:
         return outward_senses(self)
+
+    @cached_property
+    def exposures(self) -> Array:
+        """What raytrace.geometry.exposure has found for each traced side so far; NaN otherwise."""
+        return np.full((self.traced, 2, 5), np.nan)

@@ -1,32 +1,33 @@
-"""A table's own error, estimated from extra traced directions, and settings that meet a tolerance.
+"""A table's own error, from directions that it never saw, and the pixel that meets a tolerance.
 
-Errors are RMS force differences at 1 au, as shares of the RMS force.
+Errors are RMS differences at 1 au, as shares of the RMS force, or of the RMS torque.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from forces.base.constants import SOLAR_CONSTANT, Array
-from forces.base.directions import from_angles, rms_length, spiral, to_angles
+from forces.base.constants import Array
+from forces.base.directions import spiral
 from forces.base.errors import InputError
-from forces.grid.table import TOTAL_FORCE, ForceTable
-from forces.thermal.panel import panel_laws
-from forces.thermal.patches import recoil
+from forces.grid.table import ForceTable
+from raytrace.engines.depth import Depth
 from raytrace.geometry.lattice import checked_pixel, default_pixel, round_down
 from raytrace.sweep.jobs import Job
 from raytrace.sweep.sweep import Sweep
 
-_BANDS = (6, 12, 18, 24, 30, 36, 48, 60, 72, 90, 120, 144, 180, 240, 360, 480, 720)
-_SEARCH_PROBES = 96
+_PIXEL_PROBES = 40
 # Mean share of the nodes' noise variance that is left after bilinear interpolation.
-_BILINEAR_NOISE = 4 / 9
+BILINEAR_NOISE = 4 / 9
 
 
 class Errors(NamedTuple):
     pixel_error: float
     interpolation_error: float
+    exchange_error: float
     total_error: float
+    torque_error: float
+    worst_error: float
 
 
 def probe_directions(count: int) -> Array:
@@ -34,45 +35,81 @@ def probe_directions(count: int) -> Array:
     return np.asarray(spiral(count) @ np.linalg.qr([[3, 1, 4], [1, 5, 9], [2, 6, 5]])[0])
 
 
-def _forces(sweep: Sweep, stage: str, jobs: list[Job]) -> list[Array]:
-    laws = panel_laws(sweep.scene.surfaces.panels)
-    return [
-        TOTAL_FORCE.of(rows, recoil(laws, patches, SOLAR_CONSTANT), SOLAR_CONSTANT)
-        for rows, patches, _ in sweep.run(stage, jobs)
-    ]
+def _squares(wrenches: Array) -> Array:
+    """The squared lengths (n, 2) of forces and of torques."""
+    return np.asarray((wrenches.reshape(-1, 2, 3) ** 2).sum(axis=2))
 
 
-def _traced_twice(sweep: Sweep, stage: str, job: Job) -> tuple[Array, float]:
-    """The mean force on two unrelated lattices, and the pixel error that their difference shows."""
-    first, second = _forces(sweep, stage, [job._replace(variant=1), job._replace(variant=2)])
-    mean = (first + second) / 2
-    return mean, rms_length(first - second) / np.sqrt(2) / (rms_length(mean) or 1.0)
+class Probes:
+    """Directions traced to test a table. Some are traced on two lattices, which shows the noise."""
+
+    def __init__(
+        self, sweep: Sweep, job: Job, stage: str = "error estimate", every: int = 1
+    ) -> None:
+        twice = job._replace(sources=job.sources[::every], variant=2)
+        first, second = map(sweep.wrenches, sweep.run(stage, [job._replace(variant=1), twice]))
+        self.suns, self.wrenches = job.sources, first.copy()
+        self.wrenches[::every] = (first[::every] + second) / 2
+        self.size = np.maximum(_squares(self.wrenches).mean(axis=0), 1e-300)
+        # The torque on a balanced body is rounding, and its error is measured against a short arm.
+        self.size[1] = max(self.size[1], self.size[0] * (1e-3 * sweep.scene.size) ** 2)
+        self.noise = _squares(first[::every] - second).mean(axis=0) / 2  # variance of one trace
+        self._own_noise = self.noise * (1 - 0.5 / every)
+
+    @property
+    def pixel_error(self) -> float:
+        return float(np.sqrt(self.noise[0] / self.size[0]))
+
+    def variance(self, found: Array, used: Array | slice = slice(None)) -> Array:
+        """The mean squared errors of force and torque of wrenches `found` at the `used` probes."""
+        return np.asarray(_squares(found - self.wrenches[used]).mean(axis=0) - self._own_noise)
 
 
-def _errors(interpolated: Array, traced: Array, pixel_error: float) -> Errors:
-    observed = (rms_length(interpolated - traced) / (rms_length(traced) or 1.0)) ** 2
-    noise = _BILINEAR_NOISE * pixel_error**2
-    between = max(observed - pixel_error**2 / 2 - noise, 0.0)
-    return Errors(float(pixel_error), float(np.sqrt(between)), float(np.sqrt(between + noise)))
+def _looked_up(table: ForceTable, suns: Array) -> Array:
+    found = table.evaluate(suns)
+    return np.hstack([found.force, found.torque])
 
 
-def estimate_errors(sweep: Sweep, table: ForceTable, probes: Job) -> Errors:
-    traced, pixel_error = _traced_twice(sweep, "error estimate", probes)
-    return _errors(table.force(probes.sources), traced, pixel_error)
-
-
-def choose_pixel(sweep: Sweep, tolerance: float, reflections: int) -> float:
-    """The coarsest pixel tried whose error is under half the tolerance."""
-    pixel, probes = (
-        round_down(4 * default_pixel(sweep.scene)),
-        probe_directions(_SEARCH_PROBES // 2),
+def estimate_errors(
+    table: ForceTable, probes: Probes, at_jumps: Probes | None, exchange: Array, noise_left: float
+) -> Errors:
+    """`exchange` holds the radiosity's errors in N and N·m. `noise_left` is the least share of the
+    pixels' variance that the table can hold. `at_jumps` are spread over the cells with jumps."""
+    used = (
+        np.ones(len(probes.suns), bool) if table.jumps is None else ~table.jumps.covers(probes.suns)
     )
-    while True:
-        _, error = _traced_twice(sweep, "choosing the pixel", Job(probes, pixel, reflections))
-        if error <= tolerance / 2:
-            return pixel
+    found = _looked_up(table, probes.suns)
+    variance = probes.variance(found[used], used) if used.any() else np.zeros(2)
+    worst = _squares(found - probes.wrenches)[:, 0].max()
+    if table.jumps is not None and at_jumps is not None:
+        found, share = _looked_up(table, at_jumps.suns), table.jumps.covers(spiral(20_000)).mean()
+        variance += share * (at_jumps.variance(found) - variance)
+        worst = max(worst, _squares(found - at_jumps.wrenches)[:, 0].max())
+    noise = noise_left * probes.noise
+    variance = np.maximum(variance, noise)
+    total = np.sqrt((variance + exchange**2) / probes.size)
+    between, shared, worst = (
+        np.array([variance[0] - noise[0], exchange[0] ** 2, worst]) / probes.size[0]
+    )
+    worst = max(np.sqrt(worst + shared), total[0])
+    return Errors(
+        probes.pixel_error, *map(float, (np.sqrt(between), np.sqrt(shared), *total, worst))
+    )
+
+
+def choose_pixel(sweep: Sweep, tolerance: float, depth: Depth, suns: Array | None = None) -> float:
+    """The coarsest pixel tried whose error is a little over half the tolerance at most."""
+    coarsest = 4 * float(np.clip(tolerance / 1e-3, 1, 8)) ** (2 / 3) * default_pixel(sweep.scene)
+    pixel, allowed = round_down(coarsest), 0.55 * tolerance
+    suns = (
+        probe_directions(_PIXEL_PROBES) if suns is None else suns[:: len(suns) // _PIXEL_PROBES + 1]
+    )
+    while sweep.scene.traced:
+        error = Probes(sweep, Job(suns, pixel, depth), "choosing the pixel").pixel_error
+        if error <= allowed:
+            break
         # The error falls about as the pixel to the power 1.5.
-        wanted = pixel * min((tolerance / 2 / error) ** (1 / 1.5), 0.9)
+        wanted = pixel * min((allowed / error) ** (1 / 1.5), 0.9)
         try:
             pixel = checked_pixel(sweep.scene, round_down(wanted), 10_000)
         except InputError:
@@ -80,33 +117,4 @@ def choose_pixel(sweep: Sweep, tolerance: float, reflections: int) -> float:
                 f"a tolerance of {tolerance:g} needs pixels of about {wanted:.1g} m, which would "
                 "take days; raise it"
             ) from None
-
-
-def _through_corners(sweep: Sweep, probes: Job, bands: int) -> Array:
-    """What a grid would give at the probes, from the four nodes round each."""
-    step = np.pi / bands
-    latitude, longitude = to_angles(probes.sources)
-    (row, north), (column, east) = np.divmod(latitude + np.pi / 2, step), np.divmod(longitude, step)
-    corners = list(np.ndindex(2, 2))
-    nodes = [from_angles((row + i) * step - np.pi / 2, (column + j) * step) for i, j in corners]
-    forces = _forces(sweep, "choosing the step", [probes._replace(sources=n) for n in nodes])
-    weights = [np.abs(1 - i - north / step) * np.abs(1 - j - east / step) for i, j in corners]
-    return np.asarray(np.einsum("cn,cni->ni", weights, forces))
-
-
-def choose_bands(sweep: Sweep, tolerance: float, pixel: float, reflections: int) -> int:
-    """The fewest steps from pole to pole that keep the total error well within the tolerance."""
-    probes = Job(probe_directions(_SEARCH_PROBES), pixel, reflections)
-    traced, pixel_error = _traced_twice(sweep, "choosing the step", probes)
-    least = 0.0
-    for bands in _BANDS:
-        if bands >= min(least, _BANDS[-1]):
-            errors = _errors(_through_corners(sweep, probes, bands), traced, pixel_error)
-            if errors.total_error <= 0.7 * tolerance:
-                return bands
-            # At best the error falls with the square of the step.
-            least = bands * np.sqrt(errors.total_error / (0.7 * tolerance))
-    raise InputError(
-        f"even a 0.25° step leaves {errors.total_error:.1e}, too near the tolerance of "
-        f"{tolerance:g}; raise it, or give a finer pixel"
-    )
+    return pixel

@@ -5,32 +5,51 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-import msgspec
 import numpy as np
 
 from forces.base.constants import Array
 from forces.base.directions import circle, circle_angles
-from forces.base.errors import InputError, require_positive, warn
-from forces.base.progress import Progress, checked_threads
+from forces.base.errors import InputError, match_name, require_positive, warn
+from forces.base.progress import Progress, silent, thread_limit
 from forces.grid.contents import Provenance
 from forces.grid.grid import Grid, bands_for
 from forces.grid.gridfile import HIGHEST_ORDER
+from forces.grid.jumps import jumps_on_xz_circle
 from forces.grid.lookup import distinct_nodes
+from forces.grid.response import RESPONSE
 from forces.grid.series import DEFAULT_ORDER, Series, fit_series
 from forces.grid.table import ForceTable
 from meshes.drawing import to_drawing
 from meshes.spacecraft import Spacecraft
-from raytrace.engines.tracer import checked_reflections, craft_of
+from raytrace.engines.depth import Depth, depth_for, warn_of_light_left
+from raytrace.engines.selection import ENGINES
+from raytrace.engines.tracer import craft_of
+from raytrace.exchange.accuracy import with_errors
+from raytrace.exchange.radiosity import FINEST, Radiosity, RadiosityTracer, zoned
+from raytrace.geometry.coincident import scene_of
+from raytrace.geometry.inspection import warn_of_model
 from raytrace.geometry.lattice import checked_pixel
 from raytrace.geometry.scene import Scene
-from raytrace.sweep import accuracy
-from raytrace.sweep.jobs import Job
+from raytrace.sweep.accuracy import (
+    BILINEAR_NOISE,
+    Errors,
+    Probes,
+    choose_pixel,
+    estimate_errors,
+    probe_directions,
+)
+from raytrace.sweep.jobs import Job, Outcome
+from raytrace.sweep.jump_samples import with_jumps
 from raytrace.sweep.planet_tables import trace_planet_response
+from raytrace.sweep.sampling import Sampler
 from raytrace.sweep.sweep import Sweep
 
-DEFAULT_STEP = 2.0
+DEFAULT_STEP, DEFAULT_TOLERANCE = 2.0, 1e-3
+# An estimate from some hundred probes is good to a fifth, so the aim lies below the tolerance.
+_AIM = 0.78
+_PROBES = 480
 T = TypeVar("T", bound=ForceTable)
 
 
@@ -39,101 +58,188 @@ class Settings:
     step: float | None = None
     pixel: float | None = None
     tolerance: float | None = None
-    reflections: int = 3
+    reflections: int | None = None
     engine: str = "auto"
     threads: int | None = None
     scheduler: Any = None
-    exchange: bool = False
+    exchange: bool = True
     planet_light: bool = True
     geometry: bool = True
     checkpoint: Path | None = None
     progress: Progress | None = None
     planet_poses: int | None = None
 
+    def checked(self) -> "Settings":
+        """With the default tolerance, if neither it nor a step nor a pixel is given."""
+        if self.planet_poses is not None and not 8 <= self.planet_poses <= 1000:
+            raise InputError(f"planet poses is {self.planet_poses}; give 8 to 1000")
+        if self.tolerance is not None and require_positive("the tolerance", self.tolerance) >= 1:
+            raise InputError("the tolerance is a share of the force; give 0.001 for 0.1 %")
+        match_name(self.engine, ENGINES, "the engine")
+        if (self.step, self.pixel, self.tolerance) == (None, None, None):
+            return replace(self, tolerance=DEFAULT_TOLERANCE)
+        return self
+
+
+class _Build(NamedTuple):
+    """What the steps of one build share."""
+
+    model: Spacecraft
+    settings: Settings
+    sweep: Sweep
+    job: Job  # with the pixel and the depth
+    exchange_errors: Array  # RMS, in N and N·m
+
+
+def _radiosity(
+    scene: Scene, settings: Settings, depth: Depth, suns: Array | None
+) -> tuple[Scene, Radiosity | None, Array]:
+    """The zoned scene, its radiosity and that one's errors; finer until they suit the tolerance."""
+    tolerance = settings.tolerance or DEFAULT_TOLERANCE
+    fineness = float(np.clip(DEFAULT_TOLERANCE / tolerance, 0.5, 2.0))
+    while settings.exchange and (finer := zoned(scene, fineness)) is not None:
+        source = RadiosityTracer(finer, fineness)
+        radiosity, errors, force = with_errors(source, suns, depth, settings.progress or silent)
+        excess = errors[0] / (0.65 * tolerance * force)
+        if settings.tolerance is None or excess <= 1 or fineness >= FINEST:
+            return finer, radiosity, errors
+        fineness = min(fineness * max(1.2 * excess, 1.5), FINEST)
+    return scene, None, np.zeros(2)
+
 
 @contextmanager
-def _sweeping(
-    model: Spacecraft, settings: Settings, directions: int
-) -> Iterator[tuple[Sweep, float]]:
-    """A sweep, and the pixel that the settings call for."""
-    scene, gains = Scene(model), None
-    checked_reflections(settings.reflections)
-    if settings.planet_poses is not None and not 8 <= settings.planet_poses <= 1000:
-        raise InputError(f"planet poses is {settings.planet_poses}; give 8 to 1000")
-    pixel = checked_pixel(scene, settings.pixel, directions)
-    if (
-        settings.tolerance is not None
-        and require_positive("the tolerance", settings.tolerance) >= 1
-    ):
-        raise InputError("the tolerance is a share of the force; give 0.001 for 0.1 %")
-    if settings.exchange:
-        from raytrace.exchange.radiosity import with_exchange
+def _building(
+    model: Spacecraft, settings: Settings, directions: int, suns: Array | None
+) -> Iterator[_Build]:
+    """`suns` are all the directions that the table is to serve; None stands for the whole sphere."""
+    depth = depth_for(settings.reflections, settings.tolerance or DEFAULT_TOLERANCE / 10)
+    with thread_limit(settings.threads):
+        scene = scene_of(model)
+        pixel = checked_pixel(scene, settings.pixel, directions)
+        scene, radiosity, errors = _radiosity(scene, settings, depth, suns)
+        warn_of_model(scene, pixel)
+        where = settings.engine, settings.threads, settings.scheduler, settings.checkpoint
+        with closing(Sweep(scene, *where, settings.progress, radiosity)) as sweep:
+            if settings.tolerance is not None and settings.pixel is None:
+                pixel = choose_pixel(sweep, settings.tolerance, depth, suns)
+            yield _Build(model, settings, sweep, Job(np.zeros((0, 3)), pixel, depth), errors)
 
-        scene, gains = with_exchange(model, checked_threads(settings.threads), settings.progress)
-    where = settings.engine, settings.threads, settings.scheduler, settings.checkpoint
-    with closing(Sweep(scene, *where, settings.progress, gains)) as sweep:
-        if settings.tolerance is not None and settings.pixel is None:
-            pixel = accuracy.choose_pixel(sweep, settings.tolerance, settings.reflections)
-        yield sweep, pixel
+
+def _warn_of_errors(build: _Build, errors: Errors, probes: Probes) -> None:
+    settings, sweep = build.settings, build.sweep
+    if settings.tolerance is not None and errors.total_error > settings.tolerance:
+        causes = {
+            "the pixels; give a finer --pixel, or none": 0.67 * errors.pixel_error,
+            "interpolation; give a finer --step or a higher --order, or none": errors.interpolation_error,
+            "the exchange, which is at its finest; raise the tolerance": errors.exchange_error,
+        }
+        warn(
+            f"the estimated error, {errors.total_error:.1e}, misses the tolerance of "
+            f"{settings.tolerance:g}. Most of it is from {max(causes, key=causes.__getitem__)}"
+        )
+    if settings.reflections is not None and sweep.scene.traced:
+        job = build.job._replace(sources=probes.suns[::4])
+        jobs = [job, job._replace(depth=depth_for(None, errors.total_error / 5))]
+        cut, whole = (sweep.wrenches(own)[:, :3] for own in sweep.run("light left over", jobs))
+        warn_of_light_left(settings.reflections, cut, whole, errors.total_error)
 
 
 def _finished(
-    table: T, model: Spacecraft, sweep: Sweep, settings: Settings, pixel: float, probes: Array
+    table: T,
+    build: _Build,
+    errors: Errors,
+    probes: Probes,
+    count: int,
+    sunlit: Outcome | None = None,
 ) -> T:
-    """`table` with its error estimate, planet tables, drawing and provenance."""
-    errors = accuracy.estimate_errors(sweep, table, Job(probes, pixel, settings.reflections))
-    if settings.tolerance is not None and errors.total_error > settings.tolerance:
-        warn(
-            f"the estimated error, {errors.total_error:.1e}, misses the tolerance of "
-            f"{settings.tolerance:g}; give a finer step or pixel"
-        )
-    planet = None
+    """`table` with its planet tables, drawing and provenance."""
+    model, settings, sweep, job, _ = build
+    _warn_of_errors(build, errors, probes)
+    planet = gas = None
     if settings.planet_light:
-        step = table.step if isinstance(table, Grid) else None
-        planet = trace_planet_response(
-            sweep, pixel, settings.reflections, step, settings.planet_poses
-        )
-    provenance = msgspec.structs.replace(
-        table.provenance,
+        planet, gas = trace_planet_response(sweep, job, settings.planet_poses, sunlit)
+    provenance = Provenance(
         source=Path(model.source).name,
         model_text=model.text,
         model_hash=model.digest,
-        pixel=pixel,
-        reflections=int(settings.reflections),
+        pixel=job.pixel,
+        reflections=job.depth.reflections,
+        faintest=job.depth.faintest,
+        directions=count,
         engine=", ".join(sorted(sweep.engines)),
         exchange=bool(settings.exchange),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         **errors._asdict(),
     )
     drawing = to_drawing(model) if settings.geometry else None
-    return replace(table, provenance=provenance, planet_response=planet, drawing=drawing)
+    return replace(
+        table, provenance=provenance, planet_response=planet, gas_response=gas, drawing=drawing
+    )
+
+
+def _tested_grid(
+    build: _Build, nodes: Outcome, bands: int, probes: Probes, noise_left: float
+) -> tuple[Grid, Errors]:
+    index, craft = distinct_nodes(bands)[1], craft_of(build.sweep.scene)
+    grid = Grid(craft, Provenance(), nodes.rows[index, :RESPONSE], nodes.patches[index], None, None)
+    grid, at_jumps = with_jumps(grid, build.sweep, build.job, float(np.sqrt(probes.noise[0])))
+    return grid, estimate_errors(grid, probes, at_jumps, build.exchange_errors, noise_left)
+
+
+def _sampled_grid(build: _Build, bands: int, tolerance: float, probes: Probes) -> Grid:
+    sampler, spent = (
+        Sampler(build.sweep, build.job, bands, probes),
+        build.exchange_errors[0] ** 2 / probes.size[0],
+    )
+    target = np.sqrt(max((_AIM * tolerance) ** 2 - spent, (tolerance / 2) ** 2))
+    for _ in range(3):
+        reached, nodes = sampler.refine(target), sampler.at_nodes()
+        grid, errors = _tested_grid(build, nodes, sampler.bands, probes, 0.2)
+        if errors.total_error <= tolerance or not reached or spent > (0.9 * tolerance) ** 2:
+            break
+        target *= 0.7
+    return _finished(grid, build, errors, probes, len(sampler.suns), nodes)
 
 
 def build_grid(model: Spacecraft, settings: Settings) -> Grid:
+    """With a tolerance and no step, only some nodes are traced, and the rest are filled in."""
+    settings = settings.checked()
     bands = bands_for(DEFAULT_STEP if settings.step is None else settings.step)
-    with _sweeping(model, settings, 2 * bands**2) as (sweep, pixel):
+    with _building(model, settings, 2 * bands**2, None) as build:
         if settings.tolerance is not None and settings.step is None:
-            bands = accuracy.choose_bands(sweep, settings.tolerance, pixel, settings.reflections)
-        suns, index = distinct_nodes(bands)
-        checked_pixel(sweep.scene, pixel, len(suns))
-        ((rows, patches, _),) = sweep.run("sunlight", [Job(suns, pixel, settings.reflections)])
-        grid = Grid(craft_of(sweep.scene), Provenance(), rows[index], patches[index], None, None)
-        probes = accuracy.probe_directions(int(np.clip(len(suns) // 16, 24, 256)))
-        return _finished(grid, model, sweep, settings, pixel, probes)
+            probes = Probes(
+                build.sweep, build.job._replace(sources=probe_directions(_PROBES)), every=4
+            )
+            # Cells cost next to nothing, so all their nodes are traced if those are close enough.
+            if model.traced or settings.tolerance < DEFAULT_TOLERANCE:
+                return _sampled_grid(build, bands, settings.tolerance, probes)
+        suns = distinct_nodes(bands)[0]
+        checked_pixel(build.sweep.scene, build.job.pixel, len(suns))
+        (nodes,) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])
+        count = int(np.clip(len(suns) // 4, 64, _PROBES))
+        probes = Probes(build.sweep, build.job._replace(sources=probe_directions(count)))
+        grid, errors = _tested_grid(build, nodes, bands, probes, BILINEAR_NOISE)
+        return _finished(grid, build, errors, probes, len(suns), nodes if bands >= 36 else None)
 
 
 def build_series(model: Spacecraft, settings: Settings, order: int | None) -> Series:
     """Trace the XZ circle only. A tolerance chooses the pixel and, if none is given, the order."""
     if order is not None and not 0 <= order <= HIGHEST_ORDER:
         raise InputError(f"the order is {order}; give a whole number from 0 to {HIGHEST_ORDER}")
+    settings = replace(settings.checked(), tolerance=settings.tolerance)
     count = 360 * max(2, (order or 0) // 90 + 1)
-    count = count if settings.step is None else 2 * bands_for(settings.step)
-    with _sweeping(model, settings, count) as (sweep, pixel):
-        job = Job(circle(circle_angles(count)), pixel, settings.reflections)
-        ((rows, patches, _),) = sweep.run("sunlight", [job])
-        chosen = DEFAULT_ORDER if order is None else order
-        series = Series(craft_of(sweep.scene), Provenance(), rows, patches, None, None, chosen)
+    suns = circle(circle_angles(count if settings.step is None else 2 * bands_for(settings.step)))
+    if jumps_on_xz_circle(model.craft.joints):
+        warn(
+            f"{model.source}: a joint jumps on the XZ circle, which no series can follow; build a grid"
+        )
+    with _building(model, settings, len(suns), suns) as build:
+        ((rows, patches, _),) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])
+        chosen, craft = DEFAULT_ORDER if order is None else order, craft_of(build.sweep.scene)
+        series = Series(craft, Provenance(), rows[:, :RESPONSE].copy(), patches, None, None, chosen)
         if order is None and settings.tolerance is not None:
-            series = fit_series(series, tolerance=0.8 * settings.tolerance)
-        probes = circle(circle_angles(97) + 0.01)
-        return _finished(series, model, sweep, settings, pixel, probes)
+            series = fit_series(series, tolerance=0.7 * settings.tolerance)
+        probes = Probes(build.sweep, build.job._replace(sources=circle(circle_angles(97) + 0.01)))
+        kept = min((2 * series.order + 1) / len(suns), 1.0)
+        errors = estimate_errors(series, probes, None, build.exchange_errors, kept)
+        return _finished(series, build, errors, probes, len(suns))

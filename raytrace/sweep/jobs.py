@@ -2,23 +2,28 @@
 
 import hashlib
 import threading
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from forces.base.constants import Array
-from forces.surface.optics import SOLAR
+from forces.grid.response import TRACED
+from forces.surface.optics import INFRARED, SOLAR
+from forces.surface.tally import Tally
 from forces.thermal import patches as patch
+from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
 from raytrace.exchange.radiosity import Radiosity
+from raytrace.geometry.lattice import views
 from raytrace.geometry.scene import Scene
 
 
 class Job(NamedTuple):
     sources: Array  # unit vectors toward the light
     pixel: float
-    reflections: int
-    band: int = SOLAR
+    depth: Depth
+    bands: tuple[int, ...] = (SOLAR,)  # both are served by one trace, in sunlight
     suns: Array | None = None  # where the joints face, if not the light; then there is no exchange
     body: int | None = None  # trace this body alone, in its rest pose
     variant: int = 0
@@ -35,9 +40,14 @@ class Job(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    rows: Array  # (n, RESPONSE)
+    rows: Array  # (n · bands, TRACED), with each direction's bands together
     patches: Array  # (n, k, PATCH), padded with zeros
     engine: str
+
+
+def joined(outcomes: Sequence[Outcome]) -> Outcome:
+    rows, patches, engines = zip(*outcomes, strict=True)
+    return Outcome(np.vstack(rows), stacked(list(patches)), engines[0])
 
 
 def stacked(blocks: list[Array]) -> Array:
@@ -68,9 +78,17 @@ class Worker:
 
     def run(self, job: Job) -> Outcome:
         tracer, panels = self.tracer(job.body), len(self._scene.surfaces.panels)
-        gains = self._gains if job.suns is None else None
-        rows, patches = tracer.responses(
-            job.sources, job.pixel, job.reflections, job.band, job.suns, job.variant, gains
-        )
-        merged = [patch.merged(own, panels) if len(own) else own for own in patches]
-        return Outcome(rows, stacked([own[None] for own in merged]), tracer.engine.name)
+        suns, gains = (job.sources, self._gains) if job.suns is None else (job.suns, None)
+        seen = views(tracer.scene, job.sources, job.pixel, suns, job.variant)
+        tallies: Iterable[Tally] = tracer.tallies(seen, job.depth, job.bands[0])
+        if len(job.bands) > 1:
+            tallies = list(tallies)
+        found = [tracer.respond_to(seen, tallies, job.bands[0], suns, gains)]
+        if len(job.bands) > 1:
+            found.append(
+                tracer.respond_to(seen, map(tracer.in_infrared, tallies), INFRARED, suns, None)
+            )
+        rows = np.stack([rows for rows, _ in found], axis=1).reshape(-1, TRACED)
+        each = zip(*(patches for _, patches in found), strict=True)
+        merged = [patch.merged(own, panels)[None] for both in each for own in both]
+        return Outcome(rows, stacked(merged), tracer.engine.name)

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from forces.base.errors import InputError, warn
-from forces.grid.response import RESPONSE
+from forces.grid.response import TRACED
 from forces.thermal.patches import PATCH
 from raytrace.sweep.jobs import Outcome
 
-_MAGIC = b"sunforce journal 1\n"
+_MAGIC = b"sunforce journal 2\n"
 _HEAD = struct.Struct("<32s8sII")  # key, engine, directions, patches per direction
 _CHECK = struct.Struct("<I")
 
@@ -26,7 +26,9 @@ class Journal:
         self.finished: dict[bytes, Outcome] = {}
         self._failed = False
         data = path.read_bytes() if path.is_file() else b""
-        if not _MAGIC.startswith(data[: len(_MAGIC)]):
+        if not _MAGIC.startswith(
+            data[: len(_MAGIC) - 2]
+        ):  # that of another release is written over
             raise InputError(f"{path}: is in the way and is no sunforce checkpoint; move it")
         self._end = self._read(data) if data.startswith(_MAGIC) else 0
 
@@ -34,11 +36,11 @@ class Journal:
         start = len(_MAGIC)
         while start + _HEAD.size <= len(data):
             key, engine, count, width = _HEAD.unpack_from(data, start)
-            middle = start + _HEAD.size + 8 * count * RESPONSE
+            middle = start + _HEAD.size + 8 * count * TRACED
             end = middle + 4 * count * width * PATCH
             if data[end : end + _CHECK.size] != _CHECK.pack(zlib.crc32(data[start:end])):
                 break
-            rows = np.frombuffer(data[start + _HEAD.size : middle], "<f8").reshape(count, RESPONSE)
+            rows = np.frombuffer(data[start + _HEAD.size : middle], "<f8").reshape(count, TRACED)
             patches = np.frombuffer(data[middle:end], "<f4").reshape(count, width, PATCH)
             self.finished[key] = Outcome(rows, patches, engine.rstrip(b"\0").decode())
             start = end + _CHECK.size

@@ -1,4 +1,8 @@
-"""Traces the tables that serve planet light and drag (see forces.grid.planet_response)."""
+"""Traces the tables that serve planet light and drag (see forces.grid.planet_response).
+
+Planet light is a few per cent of sunlight and comes from a wide disc, so coarse tables serve, and
+only some of their nodes are traced.
+"""
 
 from dataclasses import replace
 
@@ -6,70 +10,130 @@ import numpy as np
 
 from forces.base.constants import Array
 from forces.grid import response
-from forces.grid.lookup import distinct_nodes
+from forces.grid.kriging import Kriging, Weights
+from forces.grid.lookup import bilinear_weights, distinct_nodes, node_directions
 from forces.grid.planet_response import PANELS, PlanetResponse
+from forces.spacecraft.joints import Joint
 from forces.spacecraft.poses import sample_suns
 from forces.surface.optics import INFRARED, SOLAR
 from forces.thermal import patches as patch
 from raytrace.geometry.lattice import round_down, typical_width
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome
+from raytrace.sweep.sampling import first_nodes
 from raytrace.sweep.sweep import Sweep
 
 _PIXELS_ACROSS = 70
-_POSE_SPACING = 0.35
+_POSE_SPACING, _MOST_POSES = 0.42, 40
+_ALONE_BANDS, _ALONE_SAMPLES = 36, 600
 
 
-def _fineness(scene: Scene, step: float | None, poses: int | None) -> tuple[int, int, Array]:
-    """Steps from pole to pole for the bodies alone and together, and the Suns that pose them.
+class _Nodes:
+    """A table's nodes, and those of them that are traced."""
 
-    Planet light is a few per cent of sunlight and comes from a wide disc, so coarse tables serve.
+    def __init__(self, bands: int, count: int | None) -> None:
+        nodes, self._index = distinct_nodes(bands)
+        self.traced = nodes if count is None else nodes[first_nodes(bands, count, bands // 18 or 1)]
+        self._near = None if count is None else Kriging(self.traced).weights(nodes)
+
+    def table(self, values: Array) -> Array:
+        """(band, latitude, longitude, columns) from the traced (n, band, columns)."""
+        if self._near is not None:
+            values = self._near.of(values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
+        return np.moveaxis(values[self._index], 2, 0)
+
+
+def _poses(scene: Scene, count: int | None) -> tuple[Array, _Nodes]:
+    """The Suns that pose the bodies together, and the nodes of their tables.
+
     The poses of two or more axes are many, and get their due only if the user asks.
     """
-    if len(scene.corners) < 2:
-        return 24, 1, np.zeros((0, 3))
     joints = scene.model.craft.joints
-    if poses is not None:
-        return 36, 24, sample_suns(joints, 0.02, poses)
-    suns = sample_suns(joints, _POSE_SPACING, 48)
-    if len(suns) <= 24 and (step or 0) <= 10:
-        return 36, 24, suns
-    return 24, 12, suns
+    if len(scene.corners) < 2:
+        return np.zeros((0, 3)), _Nodes(1, None)
+    if count is not None:
+        return sample_suns(joints, 0.02, count), _Nodes(24, None)
+    suns = sample_suns(joints, _POSE_SPACING, _MOST_POSES)
+    return suns, _Nodes(24, 330) if len(suns) <= 24 else _Nodes(12, 110)
 
 
-def planet_columns(outcome: Outcome, panels: int) -> Array:
-    rows, patches = outcome.rows, outcome.patches
-    absorbed = patches[..., patch.AREA, None] * patches[..., [patch.FRONT_LIGHT, patch.BACK_LIGHT]]
-    belongs = patches[..., patch.PANEL, None] == np.arange(panels)
-    by_panel = np.einsum("nkp,nkf->npf", belongs, absorbed).reshape(len(rows), 2 * panels)
+def _light_columns(outcome: Outcome, panels: int) -> Array:
+    rows = outcome.rows
     push, recoil = (rows[:, first : first + 3] for first in (response.SRP, response.HEAT))
-    return np.column_stack([push, recoil, rows[:, response.LIT_AREA], by_panel])
+    return np.column_stack(
+        [push, recoil, rows[:, response.LIT_AREA], patch.absorbed_light(outcome.patches, panels)]
+    )
+
+
+def _gas_columns(rows: Array) -> Array:
+    """(n, 2, PANELS): the wrench of the molecules that strike, and that of those that leave."""
+    wrenches = rows[:, response.STRIKE :].reshape(-1, 2, 6)
+    return np.concatenate(
+        [wrenches, np.repeat(rows[:, None, [response.LIT_AREA]], 2, axis=1)], axis=2
+    )
+
+
+def _tables(
+    joints: tuple[Joint, ...], alone: Array, suns: Array, nodes: _Nodes, posed: list[Array]
+) -> PlanetResponse:
+    apart = PlanetResponse(joints, alone, suns[:0], alone[:0, :, :2, :3])
+    flux, together = np.ones((len(nodes.traced), 1, 2)), []
+    for sun, traced in zip(suns, posed, strict=True):
+        unshaded = apart.respond(np.tile(sun, (len(flux), 1)), nodes.traced[:, None], flux)
+        together.append(nodes.table(traced - unshaded))
+    return (
+        replace(apart, pose_suns=suns, together=np.ascontiguousarray(together))
+        if together
+        else apart
+    )
 
 
 def trace_planet_response(
-    sweep: Sweep, pixel: float, reflections: int, step: float | None, poses: int | None
-) -> PlanetResponse:
+    sweep: Sweep, job: Job, poses: int | None, sunlit: Outcome | None
+) -> tuple[PlanetResponse, PlanetResponse]:
+    """The tables for planet light, and those for gas.
+
+    `sunlit` is the sweep's own result at all `distinct_nodes` of a fine grid, if there is one. It
+    serves as it is for a spacecraft with no joints.
+    """
     scene = sweep.scene
     joints, panels = scene.model.craft.joints, len(scene.surfaces.panels)
-    pixel = max(pixel, round_down(typical_width(scene) / _PIXELS_ACROSS))
+    pixel = max(job.pixel, round_down(typical_width(scene) / _PIXELS_ACROSS))
+    job = Job(job.sources, pixel, job.depth._replace(faintest=10 * job.depth.faintest))
     grey = np.allclose(scene.coefficients(SOLAR), scene.coefficients(INFRARED), atol=1e-9)
     bands = (SOLAR,) if grey else (SOLAR, INFRARED)
-    present = [int(body) for body in np.nonzero(np.bincount(scene.body))[0]]
-    *steps, suns = _fineness(scene, step, poses)
-    (fine, fine_index), (coarse, coarse_index) = map(distinct_nodes, steps)
-    jobs = [Job(fine, pixel, reflections, band, fine, body) for body in present for band in bands]
-    for sun in suns:
-        facing = np.tile(sun, (len(coarse), 1))
-        jobs += [Job(coarse, pixel, reflections, band, facing) for band in bands]
-    traced = (planet_columns(outcome, panels) for outcome in sweep.run("planet light", jobs))
+    fine = _Nodes(_ALONE_BANDS, _ALONE_SAMPLES if scene.traced and poses is None else None)
+    suns, coarse = _poses(scene, poses)
 
-    alone = np.zeros((scene.bodies, 2, *fine_index.shape, PANELS + 2 * panels))
-    for body in present:
-        alone[body] = [next(traced)[fine_index] for _ in bands]
-    together = np.zeros((len(suns), 2, *coarse_index.shape, alone.shape[-1]))
-    apart = PlanetResponse(joints, alone, suns[:0], together[:0])
-    for table, sun in zip(together, suns, strict=True):
-        facing, flux = np.tile(sun, (len(coarse), 1)), np.ones((len(coarse), 1, 2))
-        unshaded = apart.respond(facing, coarse[:, None], flux).swapaxes(0, 1)
-        table[:] = (np.array([next(traced) for _ in bands]) - unshaded)[:, coarse_index]
-    return replace(apart, pose_suns=suns, together=together)
+    alone = [(int(body), band) for body in np.unique(scene.body) for band in bands]
+    reused = sunlit is not None and not joints
+    jobs = [
+        job._replace(sources=fine.traced, bands=(band,), suns=fine.traced, body=body)
+        for body, band in alone[reused:]
+    ]
+    jobs += [
+        job._replace(sources=coarse.traced, bands=bands, suns=np.tile(sun, (len(coarse.traced), 1)))
+        for sun in suns
+    ]
+    outcomes = sweep.run("planet light", jobs) if jobs else []
+
+    light = np.zeros((scene.bodies, 2, _ALONE_BANDS + 1, 2 * _ALONE_BANDS + 1, PANELS + 2 * panels))
+    gas = np.zeros((*light.shape[:-1], PANELS))
+    if sunlit is not None and reused:
+        nodes = node_directions(_ALONE_BANDS)
+        near = Weights(
+            *bilinear_weights(
+                nodes.reshape(-1, 3), round((1 + np.sqrt(2 * len(sunlit.rows) - 3)) / 2)
+            )
+        )
+        light[0] = near.of(_light_columns(sunlit, panels)).reshape(light.shape[2:])
+        gas[0] = np.moveaxis(
+            _gas_columns(near.of(sunlit.rows)).reshape(*nodes.shape[:2], 2, -1), 2, 0
+        )
+    for (body, band), outcome in zip(alone[reused:], outcomes, strict=False):
+        light[body, band:] = fine.table(_light_columns(outcome, panels)[:, None])
+        gas[body] = fine.table(_gas_columns(outcome.rows))
+    posed = outcomes[len(alone) - reused :]
+    lit = [_light_columns(own, panels).reshape(len(coarse.traced), len(bands), -1) for own in posed]
+    struck = [_gas_columns(own.rows[:: len(bands)]) for own in posed]
+    return _tables(joints, light, suns, coarse, lit), _tables(joints, gas, suns, coarse, struck)

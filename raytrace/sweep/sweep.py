@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from forces.base.constants import SOLAR_CONSTANT, Array
 from forces.base.errors import match_name
 from forces.base.progress import Progress, checked_threads, silent
 from forces.base.version import VERSION
+from forces.grid.table import total_wrench
+from forces.thermal.panel import panel_laws
+from forces.thermal.patches import recoil
 from raytrace.engines.selection import ENGINES
 from raytrace.exchange.radiosity import Radiosity
 from raytrace.geometry.lattice import pixels_per_view
 from raytrace.geometry.scene import Scene
-from raytrace.sweep.jobs import Job, Outcome, Worker, stacked
+from raytrace.sweep.jobs import Job, Outcome, Worker, joined
 from raytrace.sweep.journal import Journal
 
 _PIXELS_PER_JOB = {"cuda": 4e9, "embree": 1e7}
@@ -62,7 +66,7 @@ class Sweep:
             from raytrace.sweep.cluster import ClusterRunner
 
             self._runner = ClusterRunner(scheduler, (scene, self._engine, gains))
-        self._context = f"{VERSION} {scene.model.digest} {self._engine} {gains is not None}"
+        self._context = f"{VERSION} {scene.model.digest} {self._engine} {gains and gains.fineness}"
 
     def close(self) -> None:
         self._runner.close()
@@ -72,7 +76,7 @@ class Sweep:
         most = 256 if self._engine == "cuda" else 64
         size = int(np.clip(_PIXELS_PER_JOB.get(self._engine, 2e8) / work, 1, most))
         # Short pieces let the cores finish together.
-        size = min(size, max(4, len(job.sources) // 32))
+        size = min(size, max(int(np.clip(2e7 / work, 4, 32)), len(job.sources) // 32))
         return [job.piece(start, size) for start in range(0, len(job.sources), size)]
 
     def run(self, stage: str, jobs: Sequence[Job]) -> list[Outcome]:
@@ -83,7 +87,7 @@ class Sweep:
         known = self._journal.finished if self._journal else {}
         outcomes = {i: known[key] for i, key in enumerate(keys) if key in known}
         todo = [i for i in range(len(pieces)) if i not in outcomes]
-        done = sum(len(outcome.rows) for outcome in outcomes.values())
+        done = sum(len(pieces[i].sources) for i in outcomes)
         total = sum(len(job.sources) for job in jobs)
         self._progress(stage, done, total)
         with closing(self._runner.run([pieces[i] for i in todo])) as results:
@@ -91,11 +95,13 @@ class Sweep:
                 outcomes[todo[index]] = outcome
                 if self._journal:
                     self._journal.add(keys[todo[index]], outcome)
-                done += len(outcome.rows)
+                done += len(pieces[todo[index]].sources)
                 self._progress(stage, done, total)
         self.engines |= {outcome.engine for outcome in outcomes.values()}
-        ordered, joined = (outcomes[i] for i in range(len(pieces))), []
-        for own in split:
-            rows, patches, engines = zip(*(next(ordered) for _ in own), strict=True)
-            joined.append(Outcome(np.vstack(rows), stacked(list(patches)), engines[0]))
-        return joined
+        ordered = (outcomes[i] for i in range(len(pieces)))
+        return [joined([next(ordered) for _ in own]) for own in split]
+
+    def wrenches(self, outcome: Outcome) -> Array:
+        """Force and torque (n, 6) at 1 au."""
+        laws = panel_laws(self.scene.surfaces.panels)
+        return total_wrench(outcome.rows, recoil(laws, outcome.patches, SOLAR_CONSTANT))

@@ -11,11 +11,9 @@ from msgspec.structs import replace
 from forces.base.constants import Array
 from forces.base.directions import rms_length
 from forces.base.progress import Progress
-from forces.grid.table import TOTAL_FORCE
 from forces.surface.materials import Material
 from forces.thermal.laws import THERMAL_LAWS
-from raytrace.engines.tracer import Tracer
-from raytrace.geometry.scene import Scene
+from raytrace.sweep.repainting import Repainter
 
 # A part in the figure's own unit, plus a fraction of its value. Those of absorptivity, emissivity,
 # resistance and flux are from Adhya's chapter 7.
@@ -82,27 +80,27 @@ def _figures(material: Material, radiates: bool) -> Iterator[_Figure]:
 
 
 def vary(
-    scene: Scene, suns: Array, flux: float, pixel: float, reflections: int,
-    uncertainties: dict[str, float], progress: Progress,
-) -> list[Sensitivity]:  # fmt: skip
-    """Largest first. Every trace uses the same pixels, so their error cancels."""
+    repainter: Repainter, flux: float, uncertainties: dict[str, float], progress: Progress
+) -> list[Sensitivity]:
+    """Largest first."""
+    scene = repainter.scene
     materials, mass = scene.model.materials, scene.model.mass
 
-    def forces(own: Scene, at: float = flux) -> Array:
-        return Tracer(own, "cpu").values(suns, pixel, reflections, at, TOTAL_FORCE)
-
     def with_figure(index: int, figure: _Figure, value: float) -> Array:
-        changed = (*materials[:index], figure.changed(value), *materials[index + 1 :])
-        return forces(scene.repainted(changed))
+        return repainter.forces(
+            (*materials[:index], figure.changed(value), *materials[index + 1 :]), flux
+        )
 
-    nominal = forces(scene)
-    backs = {m.back for m in materials if m.core is not None}
+    nominal = repainter.forces(materials, flux)
+    backs = {panel.back.name for panel in scene.surfaces.panels}
     cases: list[tuple[str | None, str, float, Callable[[float], Array]]] = [
         (None, "mass", mass, lambda value: nominal * mass / max(value, 1e-3 * mass)),
-        (None, "flux", flux, partial(forces, scene)),
+        (None, "flux", flux, partial(repainter.forces, materials)),
     ]
     for k in np.unique(scene.surfaces.sides.material):
-        for figure in _figures(materials[k], materials[k].thermal != "none" or k in backs):
+        for figure in _figures(
+            materials[k], materials[k].thermal != "none" or materials[k].name in backs
+        ):
             cases.append((materials[k].name, *figure[:2], partial(with_figure, k, figure)))
     results = []
     for done, (material, name, value, forces_at) in enumerate(cases):

@@ -13,9 +13,18 @@ from sunforce._commands.printing import print_json, progress_display
 @click.command("build")
 @click.argument("model")
 @options.output("The grid file [default: the model's name with .nc].", required=False)
-@click.option("--step", type=float, metavar="DEG", help="Between Sun directions [default: 2].")
+@click.option(
+    "--step",
+    type=float,
+    metavar="DEG",
+    help="Trace every node of a grid of this step [default: 2, in part].",
+)
 @options.pixel
-@click.option("--tolerance", type=float, help="Choose pixel and step for this share of RMS error.")
+@click.option(
+    "--tolerance",
+    type=float,
+    help="The RMS error to aim at [default, with no step or pixel: 0.001].",
+)
 @options.reflections
 @options.engine
 @click.option("--threads", type=int, help="CPU threads [default: all cores].")
@@ -57,7 +66,18 @@ def command(
         sunforce.draw_grid(table, png)
     made = table.provenance
     fineness = {"step": table.step} if isinstance(table, sunforce.Grid) else {"order": table.order}
-    keys = ("pixel", "reflections", "engine", "pixel_error", "interpolation_error", "total_error")
+    keys = (
+        "pixel",
+        "reflections",
+        "engine",
+        "pixel_error",
+        "interpolation_error",
+        "total_error",
+        "exchange_error",
+        "torque_error",
+        "worst_error",
+        "directions",
+    )
     seconds = time.monotonic() - start
     if as_json:
         print_json(
@@ -66,8 +86,10 @@ def command(
         return
     what = f"order {fineness['order']}" if series else f"step {fineness['step']:g}°"
     click.echo(
-        f"{target}: {what}, pixel {made.pixel:g} m, {made.reflections} reflections, "
+        f"{target}: {what}, {made.directions:,} directions traced, pixel {made.pixel:g} m, "
         f"{made.engine} engine, {seconds:.0f} s\n"
-        f"estimated RMS error {made.total_error:.3%} of the force "
-        f"(pixels {made.pixel_error:.3%}, interpolation {made.interpolation_error:.3%})"
+        f"estimated RMS error {made.total_error:.3%} of the force (interpolation "
+        f"{made.interpolation_error:.3%}, exchange {made.exchange_error:.3%}, "
+        f"one trace's pixels {made.pixel_error:.3%})\n"
+        f"largest error found {made.worst_error:.3%}; RMS error of the torque {made.torque_error:.3%}"
     )

@@ -122,7 +122,9 @@ bus_only = click.option("--bus-only", is_flag=True, help="Only the parts that ri
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 pixel = click.option("--pixel", type=float, help="Pixel size in metres [default: from the size].")
 reflections = click.option(
-    "--reflections", default=3, show_default=True, help="Mirror bounces after the first hit."
+    "--reflections",
+    type=int,
+    help="Mirror bounces after the first hit [default: as many as matter].",
 )
 flux = click.option("--flux", default=SOLAR_CONSTANT, show_default=True, help="Sunlight in W/m².")
 engine = click.option(
@@ -132,5 +134,7 @@ engine = click.option(
     help="auto takes a GPU if one works.",
 )
 exchange = click.option(
-    "--exchange", is_flag=True, help="Follow diffuse light and heat from surface to surface."
+    "--exchange/--no-exchange",
+    default=True,
+    help="Follow diffuse light and heat from surface to surface [default: on].",
 )

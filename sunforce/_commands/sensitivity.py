@@ -17,6 +17,7 @@ from sunforce._commands.printing import print_json, print_table, progress_displa
 @options.flux
 @options.pixel
 @options.reflections
+@options.exchange
 @options.as_json
 @options.mesh_options
 def command(model: str, uncertainty: Any, as_json: bool, mesh: dict[str, Any], **more: Any) -> None:

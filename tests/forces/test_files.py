@@ -10,7 +10,7 @@ from forces.base.files.dates import parse_date
 from forces.base.files.tables import csv_text, parse_table
 from forces.base.time import iso, parse_time
 from sunforce import InputError
-from tools.fuzz import TARGETS, attempt
+from tools.fuzz import TARGETS, refusal
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_tables_read_what_a_spreadsheet_wrote(rows, separator):
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_fuzzers_seeds_are_whole(name, tmp_path):
-    assert attempt(name, TARGETS[name].seed, tmp_path)
+    assert refusal(name, TARGETS[name].seed, tmp_path) is None
 
 
 EDITS = st.lists(
@@ -73,12 +73,13 @@ EDITS = st.lists(
 @pytest.mark.parametrize("name", TARGETS)
 @settings(max_examples=60)
 @given(EDITS)
-def test_damage_gives_a_message_or_a_result(name, tmp_path, edits):
+def test_damage_gives_a_result_or_one_line_that_names_the_file(name, tmp_path, edits):
     content = TARGETS[name].seed
     for share, count, new in edits:
         at = int(share * len(content))
         content = content[:at] + new + content[at + count :]
-    assert attempt(name, content, tmp_path) in (True, False)  # anything but an InputError is raised
+    message = refusal(name, content, tmp_path)  # anything but an InputError is raised
+    assert message is None or (str(tmp_path) in message and "\n" not in message)
 
 
 def test_a_row_of_units_counts():

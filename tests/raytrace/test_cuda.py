@@ -10,6 +10,7 @@ from forces.grid.table import EVERYTHING
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines.cuda import engine as cuda
 from raytrace.engines.cuda.device import NoDeviceError, driver_present, open_device
+from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
 from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
@@ -65,7 +66,9 @@ def test_same_tallies_as_the_cpu_engine(folder, lopsided_file, band):
     scene = Scene(load_model(lopsided_file))
     seen = views(scene, random_directions(2, 3), 0.01)
     engines = cuda.CudaEngine(scene, HostCupy(folder)), Tracer(scene, "cpu").engine
-    for found, expected in zip(*(engine.trace(seen, 3, band) for engine in engines), strict=True):
+    for found, expected in zip(
+        *(engine.trace(seen, Depth(3), band) for engine in engines), strict=True
+    ):
         difference = np.zeros((2 * scene.traced, 15))
         difference[found.sides] += found.light
         difference[expected.sides] -= expected.light

@@ -10,7 +10,7 @@ from tools.interface import interface
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 # Defaults that gave wrong results, and were corrected.
-CORRECTED = ()
+CORRECTED = ("reflections", "exchange")
 
 
 def assert_callable_as_before(name, old, new):

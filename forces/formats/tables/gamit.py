@@ -18,8 +18,8 @@ def write(request: Request) -> Written:
     _, a, b, error, losses = fitted_series(fixed)
     try:
         request.path.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{request.path}: {error.strerror}; choose another folder") from None
+    except OSError as failure:
+        raise InputError(f"{request.path}: {failure.strerror}; choose another folder") from None
     files = {}
     for k, axis in enumerate("XYZ"):
         lines = [

@@ -8,6 +8,8 @@ from forces.base.files.atomic import write_files
 from forces.base.files.text import one_line
 from forces.base.version import VERSION
 from forces.formats.tables.request import Format, Request, Written
+from forces.grid.jumps import jumps_on_xz_circle
+from forces.grid.table import ForceTable
 
 _INCLUDES = {"both": "SRP and thermal recoil", "srp": "SRP only", "thermal": "thermal recoil only"}
 
@@ -22,6 +24,16 @@ class Export:
     losses: dict[str, float]  # where the format cannot follow the grid
 
 
+_JUMPS = (
+    "a joint jumps or swings fast at some Sun directions. A reader that interpolates will blend "
+    "unlike poses there, and can be off by much of the force within one step of them"
+)
+
+
+def _blends_a_jump(table: ForceTable) -> bool:
+    return table.jumps is not None or jumps_on_xz_circle(table.craft.joints)
+
+
 def _note(request: Request, written: Written, losses: dict[str, float]) -> str:
     table = request.table
     facts = {
@@ -34,6 +46,7 @@ def _note(request: Request, written: Written, losses: dict[str, float]) -> str:
         "parts": "those on no joint, in the wings' shadow" if request.bus_only else "all",
         "model_hash": table.provenance.model_hash,
         **written.facts,
+        **({"joint_jumps": _JUMPS} if _blends_a_jump(table) else {}),
         "fit_error": written.fit_error,
         **{f"lost_{name}": share for name, share in losses.items()},
     }

@@ -27,7 +27,10 @@ def point_mass_pull(gm: float, toward: Array) -> Array:
 
 @dataclass(frozen=True)
 class ThirdBodies:
-    """The pull on the spacecraft, less that on the central body."""
+    """a = GM (d/|d|³ − s/|s|³): a body's pull on the spacecraft, less its pull on the central body.
+
+    s points from the central body to the other, and d from the spacecraft to it.
+    """
 
     name: str
     bodies: tuple[str, ...]
@@ -103,7 +106,11 @@ class PoleTide:
 
 @dataclass(frozen=True)
 class Relativity:
-    """The Schwarzschild term. Frame dragging and geodetic precession are ten times smaller or less."""
+    """The Schwarzschild term, a = GM/(c²r³) ((4GM/r − v²) r + 4 (r·v) v) (IERS Conventions 2010, section
+    10.3).
+
+    Frame dragging and geodetic precession are at least ten times smaller, and are left out.
+    """
 
     gm: float
     name = "relativity"

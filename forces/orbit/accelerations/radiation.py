@@ -19,6 +19,8 @@ _TIMES_AT_ONCE = 1000
 
 
 class SolarPressure:
+    """Solar radiation pressure (SRP): the grid's force, at the flux that the shadow function leaves."""
+
     name = "srp"
 
     def acceleration(self, track: Track) -> Array:
@@ -26,6 +28,8 @@ class SolarPressure:
 
 
 class AntennaThrust:
+    """F = −P/c along each transmitter's beam, for a radiated power P in watts."""
+
     name = "antenna"
 
     def acceleration(self, track: Track) -> Array:
@@ -137,14 +141,15 @@ class ThermalRecoil:
         force = track.sunlight[1]
         if self._light is not None:
             force = force + self._light.response(track)[..., RECOIL : RECOIL + 3].sum(axis=1)
-        if self._panels and track.vehicle.response is not None:
+        if self._panels:
             force = force + self._panel_change(track)
         return track.accelerated(force)
 
     def _panel_change(self, track: Track) -> Array:
-        direct = track.head_on(track.sun_in_body) * track.unshaded_flux[:, None]
+        assert track.vehicle.panel_light is not None
+        direct = track.vehicle.panel_light(track.sun_in_body) * track.unshaded_flux[:, None]
         planet = np.zeros((len(direct), 2, direct.shape[1]))
-        planet = planet if self._light is None else self._light.response(track)
+        planet = planet if self._light is None else self._light.response(track)[..., PANELS:]
         turns, total = (
             pose(track.vehicle.craft.joints, track.sun_in_body)[1],
             np.zeros((len(direct), 3)),
@@ -152,7 +157,7 @@ class ThermalRecoil:
         for k, (panel, law) in enumerate(zip(self._panels, self._laws, strict=True)):
             if not panel.area:
                 continue
-            own = slice(PANELS + 2 * k, PANELS + 2 * k + 2)
+            own = slice(2 * k, 2 * k + 2)
             sun = np.pad(direct[:, own], ((0, 0), (0, 2))).clip(0) / panel.area
             extra = (
                 np.hstack([planet[:, SOLAR, own], planet[:, INFRARED, own]]).clip(0) / panel.area

@@ -2,6 +2,10 @@
 
 Reflecting a beam's frame in a facet's plane keeps its pixels, so every bounce is a list of runs in
 the same pixel array. Beams wait on a stack, and their runs on another.
+
+This is beam tracing (Heckbert and Hanrahan 1984; second-hand), with a beam's outline kept as pixels
+and not as a polygon. Layouts: a waiting beam is a row of BEAM numbers, named below, and the result
+is a row of forces.surface.tally for each lit side. Lengths are metres from the scene's centre.
 """
 
 from typing import Any, NamedTuple
@@ -113,7 +117,7 @@ def _deliver(
     pixel: float,
     power: float,
     bounce: int,
-    reflections: int,
+    depth: tuple[int, float],
     room: tuple[int, int],
 ) -> None:
     """Tally the `count` runs that a beam found, and stack a beam for each facet that mirrors it."""
@@ -152,7 +156,7 @@ def _deliver(
             accumulate(light, tally.MIRRORED_MOMENTUM, frame.d, power * area)
             accumulate(light, tally.MIRRORED_MOMENT, cross(place, frame.d), power * area)
         onward = power * facet[SPECULAR + side]
-        if bounce == reflections or onward == 0:
+        if bounce == depth[0] or onward <= depth[1]:
             continue
         beam = advanced(work.beams, waiting * BEAM)
         waiting += 1
@@ -200,7 +204,7 @@ def _follow_beams(
     facets: Any,
     pixel: float,
     clearance: float,
-    reflections: int,
+    depth: tuple[int, float],
     room: tuple[int, int],
 ) -> float:
     """Empty the stack of beams; return the power (in pixels) that left the spacecraft."""
@@ -229,9 +233,7 @@ def _follow_beams(
         work.counters[_BEAMS] -= end == first
         if count:
             work.counters[_HIT_PIXELS] = 0
-            _deliver(
-                work, facets, scene.poses, count, frame, pixel, power, bounce, reflections, room
-            )
+            _deliver(work, facets, scene.poses, count, frame, pixel, power, bounce, depth, room)
             escaped -= power * work.counters[_HIT_PIXELS]
     return escaped
 
@@ -247,7 +249,7 @@ def trace_view(
     rows: int,
     pixel: float,
     clearance: float,
-    reflections: int,
+    depth: tuple[int, float],
     stack: tuple[Array, Array],
     surfaces: tuple[Array, Array, Array, Array],
     arrays: tuple[Array, ...],
@@ -257,8 +259,8 @@ def trace_view(
     Returns the number of lit sides and the escaped power, or −1 sides if the stacks were too small.
     """
     scene = geometry(nodes, leaves, poses, stack[0], stack[1])
-    depth, facet, table, marks = surfaces
-    canvas = Canvas(pointer(depth), pointer(facet), pointer(table), pointer(marks))
+    distance, facet, table, marks = surfaces
+    canvas = Canvas(pointer(distance), pointer(facet), pointer(table), pointer(marks))
     found, runs, beams, groups, group_of, record_of, sides, light, counters = arrays
     work = Buffers(
         pointer(found), pointer(runs), pointer(beams), pointer(groups), pointer(group_of),
@@ -280,12 +282,8 @@ def trace_view(
             )  # fmt: skip
             if count >= BATCH or (right == columns and top + height == rows):
                 bounce = np.int64(0)
-                _deliver(
-                    work, facets, scene.poses, count, frame, pixel, 1.0, bounce, reflections, room
-                )
-                escaped += _follow_beams(
-                    scene, canvas, work, facets, pixel, clearance, reflections, room
-                )
+                _deliver(work, facets, scene.poses, count, frame, pixel, 1.0, bounce, depth, room)
+                escaped += _follow_beams(scene, canvas, work, facets, pixel, clearance, depth, room)
                 if work.counters[_FULL]:
                     return -1, 0.0
                 count = np.int64(0)

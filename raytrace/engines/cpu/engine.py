@@ -9,6 +9,7 @@ from forces.base.constants import Array
 from forces.surface import tally
 from forces.surface.tally import Tally
 from raytrace.engines.cpu import beams, raster
+from raytrace.engines.depth import Depth
 from raytrace.geometry.lattice import View
 from raytrace.geometry.rays import new_stack
 from raytrace.geometry.scene import Scene
@@ -57,11 +58,11 @@ class CpuEngine:
             self._bvh.leaves[:, raster.OUTWARD] = scene.outward[facets]
         self._local = threading.local()
 
-    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
+    def trace(self, views: Sequence[View], depth: Depth, band: int) -> Iterator[Tally]:
         for view in views:
-            yield self._trace_one(view, reflections, band)
+            yield self._trace_one(view, depth, band)
 
-    def _trace_one(self, view: View, reflections: int, band: int) -> Tally:
+    def _trace_one(self, view: View, depth: Depth, band: int) -> Tally:
         scene = self._scene
         work = getattr(self._local, "work", None) or _Workspace(scene.traced, 2 * beams.FOUND)
         while True:
@@ -75,7 +76,7 @@ class CpuEngine:
                 view.rows,
                 view.pixel,
                 scene.clearance,
-                reflections,
+                (depth.reflections, depth.faintest),
                 work.stack,
                 work.surfaces,
                 tuple(work.buffers),

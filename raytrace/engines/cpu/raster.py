@@ -1,9 +1,15 @@
 """Finds the nearest facet behind each pixel of a bundle of runs.
 
 A run is a stretch of one pixel row. A bundle is up to 64 of them: a tile of the pixel array, or a
-piece of a mirrored beam. Its triangles come from the forest, eight at a time, and are scan-converted
+piece of a mirrored beam. Its triangles come from the BVH, eight at a time, and are scan-converted
 into a depth buffer that holds the bundle's pixels only. Depth is height above a plane that all the
 light leaves from: the pixel array's own, or the mirror's.
+
+Layouts: the canvas holds eight runs side by side, one in each vector lane, as float32 depths and
+facet numbers. `Canvas.table` holds each run's row and columns, then the edge slopes and depth
+gradients of the eight triangles in hand. The result is a list of runs, (row, first column, end
+column, facet). A pixel on an edge goes to one triangle only, by the top-left rule of scan
+conversion.
 """
 
 from typing import Any, NamedTuple

@@ -13,6 +13,7 @@ from forces.surface import tally
 from forces.surface.optics import SOLAR
 from forces.surface.tally import Tally
 from raytrace.engines.cpu.engine import CpuEngine
+from raytrace.engines.depth import Depth
 from raytrace.geometry.bvh import LEAF_ROWS, build_bvh
 from raytrace.geometry.lattice import View, default_pixel, views
 from raytrace.geometry.scene import BODY, GRAZING, SPECULAR, Scene
@@ -81,7 +82,7 @@ class CudaEngine:
         return self._buffers
 
     def _launch(
-        self, batch: Sequence[View], reflections: int, band: int, light: Any, escaped: Any
+        self, batch: Sequence[View], depth: Depth, band: int, light: Any, escaped: Any
     ) -> None:
         steps = np.array([view.axes for view in batch])
         steps[:, 3:9] *= np.array([[view.pixel] for view in batch])
@@ -99,14 +100,18 @@ class CudaEngine:
         most = min(max(_PIXELS_PER_LAUNCH // (columns * len(batch) * height), 1), 65535)
         for first_row in range(0, rows, most * height):
             grid = -(-columns // block[0]), min(most, -((first_row - rows) // height)), len(batch)
-            counts = map(np.int32, (self._scene.bodies, self._sides, first_row, reflections))
-            self._trace(grid, block, (*arrays, *counts, np.float32(self._scene.clearance)))
+            counts = map(np.int32, (self._scene.bodies, self._sides, first_row, depth.reflections))
+            self._trace(
+                grid,
+                block,
+                (*arrays, *counts, np.float32(self._scene.clearance), np.float32(depth.faintest)),
+            )
 
-    def _trace_batch(self, batch: Sequence[View], reflections: int, band: int) -> list[Tally]:
+    def _trace_batch(self, batch: Sequence[View], depth: Depth, band: int) -> list[Tally]:
         records = len(batch) * self._sides
         light, packed, origins = self._tally_buffers(records)
         escaped, count = self._cupy.zeros(len(batch), "f8"), self._cupy.zeros(1, "i4")
-        self._launch(batch, reflections, band, light, escaped)
+        self._launch(batch, depth, band, light, escaped)
         arguments = light, packed, origins, count, np.int32(records)
         self._pack((-(-records // _PACK_BLOCK),), (_PACK_BLOCK,), arguments)
         lit = int(count.get()[0])
@@ -119,9 +124,9 @@ class CudaEngine:
             for view, a, b, gone in zip(batch, edges[:-1], edges[1:], lost, strict=True)
         ]
 
-    def trace(self, views: Sequence[View], reflections: int, band: int) -> Iterator[Tally]:
+    def trace(self, views: Sequence[View], depth: Depth, band: int) -> Iterator[Tally]:
         for start in range(0, len(views), self._batch):
-            yield from self._trace_batch(views[start : start + self._batch], reflections, band)
+            yield from self._trace_batch(views[start : start + self._batch], depth, band)
 
 
 def _signature(scene: Scene, result: Tally) -> Array:
@@ -138,13 +143,13 @@ def verified_engine(scene: Scene, cupy: Any) -> CudaEngine:
     probe = views(scene, unit_vectors([[0.48, -0.36, 0.8]]), default_pixel(scene))
     try:
         engine = CudaEngine(scene, cupy)
-        found = _signature(scene, next(engine.trace(probe, 3, SOLAR)))
+        found = _signature(scene, next(engine.trace(probe, Depth(3), SOLAR)))
     except Exception as error:  # CuPy has no common base for compiler, driver and memory errors
         raise InputError(
             f"the cuda engine failed on this device ({str(error).strip()[:300]}); check that "
             "CuPy matches the driver's CUDA version, or use --engine cpu"
         ) from None
-    expected = _signature(scene, next(CpuEngine(scene).trace(probe, 3, SOLAR)))
+    expected = _signature(scene, next(CpuEngine(scene).trace(probe, Depth(3), SOLAR)))
     difference = np.abs(found - expected).max() / max(expected[0], probe[0].pixel ** 2)
     if not difference <= _AGREEMENT:
         raise InputError(

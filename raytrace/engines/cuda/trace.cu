@@ -142,7 +142,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK_X * BLOCK_Y, 4) trace_views(
     const float4* __restrict__ nodes, const float4* __restrict__ triangles,
     const float4* __restrict__ facets, const float* __restrict__ poses,
     const float* __restrict__ axes, const int* __restrict__ sizes, double* light, double* escaped,
-    int bodies, int sides, int first_row, int reflections, float clearance) {
+    int bodies, int sides, int first_row, int reflections, float clearance, float faintest) {
     const int view = blockIdx.z, column = blockIdx.x * blockDim.x + threadIdx.x;
     const int top = first_row + (blockIdx.y * blockDim.y + threadIdx.y) * STRIP;
     const int rows = sizes[2 * view + 1];
@@ -157,7 +157,7 @@ extern "C" __global__ void __launch_bounds__(BLOCK_X * BLOCK_Y, 4) trace_views(
     for (int row = top; row < top + STRIP && row < rows; ++row) {
         Vec start = head + read(frame + 6) * (float)row, direction = read(frame + 9);
         float power = 1.0f;
-        for (int bounce = 0; bounce <= reflections && power > 0.0f; ++bounce) {
+        for (int bounce = 0; bounce <= reflections && power > faintest; ++bounce) {
             const Side side = first_side(scene, start, direction);
             if (side.number < 0) {
                 if (bounce > 0) lost += power;

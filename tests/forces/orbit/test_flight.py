@@ -96,7 +96,7 @@ def test_panels_cool_and_warm_as_a_lumped_slab_would(scenario, model, tmp_path):
     common = {
         "spacecraft": craft,
         "orbit": GPS,
-        "duration": 26000,
+        "duration": 32000,
         "step": 10,
         "eclipse": {"model": "cylinder"},
     }
@@ -109,9 +109,9 @@ def test_panels_cool_and_warm_as_a_lumped_slab_would(scenario, model, tmp_path):
         ) / 5000
 
     start = (0.8 * flux / 1.1 / SIGMA) ** 0.25
-    kelvin = solve_ivp(warming, (0, 26000), [start], t_eval=flight.seconds, max_step=10).y[0]
+    kelvin = solve_ivp(warming, (0, 32000), [start], t_eval=flight.seconds, max_step=10).y[0]
     recoil = np.linalg.norm(flight.accelerations["thermal"], axis=1) * 100
-    assert kelvin.min() < 200
+    assert kelvin.min() < 200 and kelvin[-1] == pytest.approx(start, abs=1)
     assert recoil == pytest.approx(2 / 3 * 0.5 * SIGMA * kelvin**4 / C, rel=0.03)
     instant = propagate(scenario(**common, without=only("srp", "thermal")))
     assert not instant.accelerations["thermal"][instant.sunlit == 0].any()

@@ -9,6 +9,7 @@ import pytest
 
 import sunforce
 from forces.formats.icgem import BUNDLED_FIELD
+from forces.orbit.accelerations import tides as tides_module
 from tests.forces.orbit import peer
 from tests.support import AU, C, keys, miss, random_directions
 
@@ -95,7 +96,7 @@ def test_half_a_day_and_its_shadows(org, tmp_path, orbit, degree):
         for t in flight.seconds[1:]
     ]
 
-    assert np.linalg.norm(np.array(theirs)[:, :3] - flight.position[1:], axis=1).max() < 0.01
+    assert np.linalg.norm(np.array(theirs)[:, :3] - flight.position[1:], axis=1).max() < 1.5e-3
     dates = [
         d
         for e in eclipses
@@ -123,7 +124,10 @@ def test_earth_fixed_frame_with_its_tidal_wobble(org, tmp_path):
     assert np.abs(ours.velocities[:, 0] - theirs[:, 3:]).max() < 1e-4
 
 
-def test_solid_and_pole_tides(org, tmp_path):
+def test_solid_and_pole_tides(org, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        tides_module, "SECULAR_POLE", ((0.023513, 7.6141e-3), (0.358891, -0.6287e-3))
+    )
     flight, kit = sunforce.propagate(scenario(tmp_path, "jason", 2, [])), org.orekit
     field, conventions = peer.gravity(org, BUNDLED_FIELD, 2), kit.utils.IERSConventions.IERS_2010
     bodies = [peer.body(org, name, peer.date(org, EPOCH), HALF_DAY) for name in ("sun", "moon")]
@@ -149,9 +153,9 @@ def test_solid_and_pole_tides(org, tmp_path):
     assert (
         np.abs(flight.accelerations["tides"] - theirs[0]).max() < 0.03 * size
     )  # degree 3 is left out
-    # Orekit keeps the mean pole of 2010; ours is the secular pole that replaced it.
+    # Orekit keeps the mean pole of the Conventions' table 7.7, which ours is set to for this test.
     pole = theirs[1] - theirs[0]
-    assert np.abs(flight.accelerations["pole-tide"] - pole).max() < 0.3 * np.abs(pole).max()
+    assert np.abs(flight.accelerations["pole-tide"] - pole).max() < 0.005 * np.abs(pole).max()
 
 
 def test_orekit_reads_our_oem_and_sp3(org, tmp_path):

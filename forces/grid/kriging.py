@@ -1,0 +1,81 @@
+"""Values between scattered Sun directions, by ordinary kriging on the nearest samples.
+
+The covariance is Matérn's of order 3/2, (1 + r) exp(−r), and a nugget stands for the samples' own
+noise (Rasmussen and Williams, Gaussian Processes for Machine Learning, section 4.2; second-hand).
+Distances count the joints' angles too, so samples across a joint's jump are far apart.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from forces.base.constants import Array
+from forces.base.directions import inner
+from forces.base.progress import in_threads
+from forces.spacecraft.joints import Joint, pose
+
+_NEIGHBOURS = 18
+_POSE_WEIGHT = 0.25
+_AT_ONCE = 1024
+
+
+def embedded(joints: Sequence[Joint], suns: Array) -> Array:
+    """Unit Sun vectors (n, 3) as points whose distances count the pose as well."""
+    angles = pose(joints, suns)[0][:, [joint.angle is None for joint in joints]]
+    return np.hstack([suns, _POSE_WEIGHT * np.cos(angles), _POSE_WEIGHT * np.sin(angles)])
+
+
+def _covariance(squares: Array) -> Array:
+    distance = np.sqrt(np.maximum(squares, 0.0))
+    return np.asarray((1 + distance) * np.exp(-distance))
+
+
+class Weights(NamedTuple):
+    """For each query, its nearest samples (the nearest first) and their weights, which sum to 1."""
+
+    samples: Array
+    weights: Array
+
+    def of(self, values: Array) -> Array:
+        """The values (samples, columns) at the queries."""
+        count, width = self.samples.shape
+        parts = self.weights.ravel(), self.samples.ravel(), np.arange(count + 1) * width
+        return np.asarray(sparse.csr_array(parts, (count, len(values))) @ values)
+
+
+class Kriging:
+    def __init__(self, points: Array) -> None:
+        self.points, self.tree = points, KDTree(points)
+
+    def weights(self, queries: Array, nugget: float = 1e-9, leave_out: bool = False) -> Weights:
+        """With `leave_out` the queries are samples, and each is predicted without itself."""
+        count = min(_NEIGHBOURS + leave_out, len(self.points))
+
+        def solved(own: Array) -> tuple[Array, Array]:
+            index = self.tree.query(own, range(1 + leave_out, count + 1))[1]
+            near = self.points[index] - own[:, None]
+            squares = inner(near, near)
+            between = squares[:, None] + squares[:, :, None] - 2 * near @ near.swapaxes(1, 2)
+            matrix = _covariance(between) + nugget * np.eye(index.shape[1])
+            both = np.linalg.solve(
+                matrix, np.stack([_covariance(squares), np.ones_like(squares)], 2)
+            )
+            simple, even = both[..., 0], both[..., 1]
+            return index, simple + even * ((1 - simple.sum(axis=1)) / even.sum(axis=1))[:, None]
+
+        pieces = np.array_split(queries, len(queries) // _AT_ONCE + 1)
+        blocks = in_threads(solved, pieces) if len(pieces) > 1 else [solved(queries)]
+        return Weights(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def thinned(points: Array, spacing: Array | float, most: int | None = None) -> Array:
+    """Indices of points, taken in order, each of which keeps later ones `spacing` away."""
+    tree, free, chosen = KDTree(points), np.ones(len(points), bool), list[int]()
+    for k, radius in enumerate(np.broadcast_to(spacing, len(points))):
+        if free[k] and len(chosen) != most:
+            chosen.append(k)
+            free[tree.query_ball_point(points[k], radius)] = False
+    return np.array(chosen, int)

@@ -1,0 +1,36 @@
+"""How far mirrored light is followed."""
+
+from typing import NamedTuple
+
+from forces.base import limits
+from forces.base.constants import Array
+from forces.base.directions import rms_length
+from forces.base.errors import InputError, warn
+
+
+class Depth(NamedTuple):
+    """Light is followed for `reflections` bounces, while more than `faintest` of it is left."""
+
+    reflections: int
+    faintest: float = 0.0
+
+
+def depth_for(reflections: int | None, tolerance: float) -> Depth:
+    """The user's `reflections`, or else as many as matter to a force that is good to `tolerance`."""
+    if reflections is None:
+        return Depth(limits.REFLECTIONS, tolerance / 2)
+    if not 0 <= reflections <= limits.REFLECTIONS or reflections != int(reflections):
+        raise InputError(
+            f"reflections is {reflections}; give a whole number from 0 to {limits.REFLECTIONS}"
+        )
+    return Depth(int(reflections))
+
+
+def warn_of_light_left(reflections: int, forces: Array, whole: Array, error: float) -> None:
+    """`forces` stop after `reflections` bounces, and `whole` are the same with all light followed."""
+    lost = rms_length(forces - whole) / (rms_length(whole) or 1.0)
+    if lost > error:
+        warn(
+            f"the light left after {reflections} reflections is worth {lost:.2%} of the force; "
+            "leave out --reflections to follow it"
+        )

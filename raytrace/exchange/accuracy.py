@@ -1,0 +1,85 @@
+"""The error of a radiosity: its rays' noise, its zones' size, and the blend between its poses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.directions import rms_length, spiral
+from forces.base.progress import Progress
+from forces.grid.response import ZoneResponse
+from forces.grid.table import total_wrench
+from forces.spacecraft.poses import PoseBlend
+from forces.surface.optics import SOLAR
+from forces.thermal.panel import panel_laws
+from forces.thermal.patches import recoil
+from raytrace.engines.depth import Depth
+from raytrace.engines.tracer import Exchange, Tracer
+from raytrace.exchange.radiosity import Radiosity, RadiosityTracer
+from raytrace.exchange.zones import zones_of
+from raytrace.geometry.lattice import default_pixel, views
+
+_PROBES = 48
+# What is left of each comparison's difference in the radiosity itself. Zones of twice the size err
+# twice as much, and a pose that is left out lies about twice as far from the others as any Sun does.
+_OF_COARSE_ZONES, _OF_A_POSE_LEFT_OUT = 0.6, 0.4
+
+
+def _merged_zones(source: RadiosityTracer, gains: Array) -> Array:
+    """The gains that zones of twice the size would have."""
+    coarse = np.zeros(gains.shape[1], int)
+    coarse[source.zone] = zones_of(source.scene, source.state, 2 * source.edge)
+    area = np.bincount(source.zone, source.weight)
+    share = area / np.maximum(np.bincount(coarse, area), 1e-300)[coarse]
+    mean = sparse.csr_array((share.astype("f4"), (coarse, np.arange(len(coarse)))))
+    return np.array([(mean @ own.reshape(len(own), -1))[coarse] for own in gains]).reshape(
+        gains.shape
+    )
+
+
+@dataclass(frozen=True)
+class _LeftOut:
+    """A radiosity that serves each of its own poses from the others alone."""
+
+    whole: Radiosity
+
+    @property
+    def zones(self) -> ZoneResponse:
+        return self.whole.zones
+
+    def at(self, suns: Array) -> tuple[Array, Array]:
+        weights = np.zeros((len(suns), len(suns)))
+        for k, row in enumerate(weights):
+            others = np.arange(len(suns)) != k
+            row[others] = PoseBlend(self.whole.joints, suns[others]).weights(suns[[k]])[0]
+        return weights, np.einsum("np,pbc->nbc", weights, self.whole.unlit)
+
+
+def with_errors(
+    source: RadiosityTracer, suns: Array | None, depth: Depth, progress: Progress
+) -> tuple[Radiosity, Array, float]:
+    """The radiosity for `suns` (None for any); its RMS errors (N, N·m) and the RMS force at 1 au."""
+    scene, (poses, halves) = source.scene, source.halves(suns, progress)
+    mean, tracer = halves.mean(axis=0), Tracer(scene, "cpu")
+    radiosity, laws = source.radiosity(poses, mean), panel_laws(scene.surfaces.panels)
+
+    def differences(probes: Array, others: list[Exchange]) -> tuple[Array, float]:
+        seen = views(scene, probes, 6 * default_pixel(scene))
+        tallies, wrenches = list(tracer.tallies(seen, depth)), []
+        for exchange in (radiosity, *others):
+            rows, patches = tracer.respond_to(seen, tallies, SOLAR, probes, exchange)
+            panels = np.array([recoil(laws, own[None], SOLAR_CONSTANT)[0] for own in patches])
+            wrenches.append(total_wrench(rows, panels))
+        apart = (np.array(wrenches[1:]) - wrenches[0]).reshape(len(others), -1, 2, 3)
+        return (apart**2).sum(axis=3).mean(axis=1), rms_length(wrenches[0][:, :3]) or 1.0
+
+    probes = spiral(_PROBES) if suns is None else suns[:: len(suns) // _PROBES + 1]
+    others: list[Exchange] = [
+        source.radiosity(poses, own) for own in (halves[0], _merged_zones(source, mean))
+    ]
+    squares, force = differences(probes, others)
+    variance = [1, _OF_COARSE_ZONES**2] @ squares
+    if len(poses) > 4:
+        variance += _OF_A_POSE_LEFT_OUT**2 * differences(poses, [_LeftOut(radiosity)])[0][0]
+    return radiosity, np.sqrt(variance), force

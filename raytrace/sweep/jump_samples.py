@@ -1,0 +1,82 @@
+"""Traces the extra samples for a grid's cells in which a joint jumps (see forces.grid.jumps)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.spatial import KDTree
+
+from forces.base.constants import Array
+from forces.base.directions import from_angles, length, normalised, rms_length, spiral
+from forces.grid.grid import Grid
+from forces.grid.jumps import JumpSamples, pose_change, unsteady_cells
+from forces.grid.kriging import embedded, thinned
+from forces.grid.lookup import cells_of, node_directions
+from forces.grid.response import RESPONSE
+from forces.spacecraft.joints import Joint, pose
+from raytrace.sweep.accuracy import Probes
+from raytrace.sweep.jobs import Job, stacked
+from raytrace.sweep.sweep import Sweep
+
+_TRIALS = 60
+_PROBES = 64
+
+
+def directions_within(cells: Array, count: int, seed: int, by_area: bool = True) -> Array:
+    """Pairs (2, count, 3) of random directions, both of a pair in one of the flagged cells."""
+    random, step, (rows, columns) = (
+        np.random.default_rng(seed),
+        np.pi / len(cells),
+        np.nonzero(cells),
+    )
+    running = np.cumsum(np.sin((rows + 0.5) * step) if by_area else np.ones(len(rows)))
+    chosen = np.searchsorted(running, (np.arange(count) + 0.5) * running[-1] / count)
+    north, east = np.array([rows[chosen], columns[chosen]])[:, None] + random.random((2, 2, count))
+    return from_angles(north * step - np.pi / 2, east * step - np.pi)
+
+
+def _toward_the_jump(joints: Sequence[Joint], ends: Array) -> Array:
+    """Directions met by bisecting each pair toward its fastest change of pose, the last first."""
+    (a, b), met = ends, [*ends]
+    for _ in range(9):
+        middle = normalised(a + b)
+        at_a, at_middle, at_b = (pose(joints, suns)[0] for suns in (a, middle, b))
+        first_half = (pose_change(at_a, at_middle) > pose_change(at_middle, at_b))[:, None]
+        a, b = np.where(first_half, a, middle), np.where(first_half, middle, b)
+        met.append(middle)
+    return np.vstack([a, b, *met[::-1]])
+
+
+def with_jumps(grid: Grid, sweep: Sweep, job: Job, noise: float) -> tuple[Grid, Probes | None]:
+    """The grid with samples for the cells that need them, and probes to test those.
+
+    `noise` is one trace's RMS error in N. Near the axis of a plain wing, which is edge-on there,
+    blending does no harm, and the grid is left as it is.
+    """
+    joints, bands, step = grid.craft.joints, len(grid.responses) - 1, np.radians(grid.step)
+    if not (cells := unsteady_cells(joints, bands)).any():
+        return grid, None
+    found = _toward_the_jump(joints, directions_within(cells, 6 * cells.sum(), 0, by_area=False))
+    found = found[cells[cells_of(found, bands)]]
+    trials = found[:: len(found) // _TRIALS + 1]
+    traced = sweep.wrenches(sweep.run("joint jumps", [job._replace(sources=trials)])[0])[:, :3]
+    harmless = 4 * noise + 0.1 * step * rms_length(grid.force(spiral(100)))
+    if length(grid.force(trials) - traced).max() < harmless:
+        return grid, None
+
+    padded = np.pad(np.pad(cells, ((3, 3), (0, 0))), ((0, 0), (3, 3)), "wrap")
+    around = np.asarray(sliding_window_view(padded, (6, 6)).any(axis=(2, 3)))[
+        : bands + 1, : 2 * bands + 1
+    ]
+    nodes = node_directions(bands)[around]
+    old = thinned(embedded(joints, nodes), 0.5 * step)
+    points = embedded(joints, found)
+    free = KDTree(embedded(joints, nodes[old])).query(points)[0] > 0.4 * step
+    new = np.vstack([trials[:1], found[free][thinned(points[free], 0.8 * step)]])
+    (more,) = sweep.run("joint jumps", [job._replace(sources=new)])
+    rows = np.vstack([grid.responses[around][old], more.rows[:, :RESPONSE]])
+    patches = stacked([grid.patches[around][old], more.patches])
+    jumps = JumpSamples(joints, cells, np.vstack([nodes[old], new]), rows, patches)
+    probes = Probes(sweep, job._replace(sources=directions_within(cells, _PROBES, 1)[0]), every=3)
+    return replace(grid, jumps=jumps), probes
