@@ -1,6 +1,6 @@
 """From a model file, a bundled name or a bare mesh to a spacecraft."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,11 +12,12 @@ from forces.base import limits
 from forces.base.constants import Array
 from forces.base.directions import unit_vectors
 from forces.base.errors import InputError, match_name
+from forces.base.files.dates import parse_date
 from forces.base.files.schema import as_toml, checked, located, read_toml
 from forces.base.files.text import PathLike, find_file
 from forces.orbit.attitude import ATTITUDE_LAWS
-from forces.spacecraft.joints import Joint
-from forces.spacecraft.properties import SpacecraftProperties, Transmitter
+from forces.spacecraft.joints import Joint, wing_senses
+from forces.spacecraft.properties import Radiator, SpacecraftProperties, Transmitter
 from meshes.duplicates import without_duplicates
 from meshes.joints import joint_tree, triple
 from meshes.materials import MaterialTable
@@ -45,7 +46,7 @@ def find_model(name: PathLike, folder: Path | None = None) -> Path:
 def _part(entry: PartEntry, name: str, joints: tuple[Joint, ...]) -> Part:
     names = [joint.name for joint in joints]
     body = names.index(match_name(entry.joint, names, "joint")) + 1 if entry.joint else 0
-    front = orientation(entry)[:, 2]
+    front = orientation(entry.rotation)[:, 2]
     if entry.front is not None:
         front = unit_vectors(entry.front, "front")
     elif entry.mesh is not None and body and joints[body - 1].angle is None:
@@ -53,23 +54,65 @@ def _part(entry: PartEntry, name: str, joints: tuple[Joint, ...]) -> Part:
     return Part(name, body, triple(front))
 
 
+def _radiators(file: ModelFile) -> Iterator[Radiator]:
+    for k, entry in enumerate(file.radiators):
+        normal = triple(unit_vectors(entry.normal, f"radiators[{k}].normal"))
+        spread = max(entry.power / 2, 100.0) if entry.uncertainty is None else entry.uncertainty
+        yield Radiator(
+            entry.name or f"radiator {k + 1}",
+            entry.power,
+            normal,
+            entry.position or file.center_of_mass,
+            spread,
+        )
+
+
 def _craft(file: ModelFile, name: str, joints: tuple[Joint, ...]) -> SpacecraftProperties:
     transmitters = tuple(
         Transmitter(t.power, triple(unit_vectors(t.direction, f"transmitters[{i}].direction")))
         for i, t in enumerate(file.transmitters)
     )
-    attitude = file.attitude and match_name(file.attitude, ATTITUDE_LAWS, "attitude")
-    sun_axis = triple(unit_vectors(file.sun_axis, "sun_axis"))
+    if file.calibration is not None:
+        with located("calibration"):
+            parse_date(file.calibration.first), parse_date(file.calibration.last)
+    if not wing_senses(joints).any() and any(
+        own.wing_lag or own.wing_offset for own in file.satellites.values()
+    ):
+        raise InputError("satellites: no joint tracks the Sun; remove `wing_lag` and `wing_offset`")
     return SpacecraftProperties(
-        file.name or name,
-        file.mass,
-        file.center_of_mass,
-        attitude,
-        joints,
-        transmitters,
-        (),
-        sun_axis,
+        name=file.name or name,
+        mass=file.mass,
+        center_of_mass=file.center_of_mass,
+        attitude=file.attitude and match_name(file.attitude, ATTITUDE_LAWS, "attitude"),
+        joints=joints,
+        transmitters=transmitters,
+        sun_axis=triple(unit_vectors(file.sun_axis, "sun_axis")),
+        radiators=tuple(_radiators(file)),
+        keep_mass=file.keep_mass,
+        satellites={key.strip().upper(): terms for key, terms in file.satellites.items()},
+        calibration=file.calibration,
     )
+
+
+def _turned(model: Spacecraft, matrix: Array) -> Spacecraft:
+    """The whole model in other axes. A satellite's own terms are in the new axes already."""
+
+    def turn(item: Any, *keys: str) -> Any:
+        changed: dict[str, Any] = {key: triple(matrix @ getattr(item, key) + 0.0) for key in keys}
+        return (
+            replace(item, **changed)
+            if isinstance(item, Part)
+            else msgspec.structs.replace(item, **changed)
+        )
+
+    craft = msgspec.structs.replace(
+        turn(model.craft, "center_of_mass", "sun_axis"),
+        joints=tuple(turn(joint, "axis", "normal", "origin") for joint in model.craft.joints),
+        transmitters=tuple(turn(own, "direction") for own in model.craft.transmitters),
+        radiators=tuple(turn(own, "normal", "position") for own in model.craft.radiators),
+    )
+    parts = tuple(turn(part, "front") for part in model.parts)
+    return replace(model, craft=craft, parts=parts, triangles=model.triangles @ matrix.T)
 
 
 def assemble(
@@ -82,7 +125,10 @@ def assemble(
 
     `held` gives the meshes that are in memory, by the number of their part.
     """
-    material_table, joints = MaterialTable(file.materials, path.parent), joint_tree(file.joints)
+    material_table, joints = (
+        MaterialTable(file.materials, path.parent, file.fitted),
+        joint_tree(file.joints),
+    )
     parts: list[Part] = []
     notes: list[str] = []
     solid: list[tuple[Array, Array, Array]] = []
@@ -111,6 +157,8 @@ def assemble(
         _craft(file, path.stem, joints), tuple(material_table.materials), tuple(parts), triangles,
         material, part, traced, str(path), text or msgspec.json.encode(file, enc_hook=float).decode(),
     )  # fmt: skip
+    if any(file.rotation):
+        model = _turned(model, orientation(file.rotation))
     return without_duplicates(replace(model, warnings=tuple(notes)))
 
 

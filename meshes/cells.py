@@ -18,7 +18,10 @@ _FRACTIONS = {
     "absorptivity": ("absorptivity", "absorbed", "alpha"),
     "specular": ("specular",),
     "diffuse": ("diffuse",),
-    "emissivity": ("emissivity", "epsilon"),
+    "emissivity": ("emissivity", "epsilon", "infrared_absorptivity", "infrared_absorbed"),
+    "infrared_specular": ("infrared_specular",),
+    "infrared_diffuse": ("infrared_diffuse",),
+    "cylinder": ("cylinder",),
 }
 _AREAS = {"m2": 1.0, "m²": 1.0, "m^2": 1.0, "cm2": 1e-4, "cm²": 1e-4}
 
@@ -64,6 +67,8 @@ def cell_material(
     """The named material, or a new one called `name` where the cell gives its own shares."""
     named = cell.material or default
     coefficients = {key: getattr(cell, key) for key in _FRACTIONS if getattr(cell, key) is not None}
+    if named is None and not coefficients.keys() & {"absorptivity", "specular", "diffuse"}:
+        coefficients = {}
     if not coefficients:
         if named is None:
             raise InputError("give the cell a `material`, or its `specular` and `diffuse` shares")

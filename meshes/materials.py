@@ -9,6 +9,7 @@ import numpy as np
 from forces.base.errors import InputError, match_name
 from forces.base.files.schema import given_keys, located, read_toml
 from forces.base.files.text import find_file
+from forces.estimation.figures import MATERIAL_FIGURES
 from forces.surface.materials import Material
 from forces.thermal.laws import THERMAL_LAWS
 from forces.thermal.laws.law import ThermalLaw
@@ -37,6 +38,8 @@ def overridden(base: MaterialEntry, changes: MaterialEntry) -> MaterialEntry:
         obsolete += _OPTICAL
     elif given_keys(changes, _OPTICAL):
         obsolete += ["specular", "diffuse"]
+    if given_keys(changes, ("infrared_specular", "infrared_diffuse")):
+        obsolete += ["emissivity", "infrared_specularity", "infrared_specular", "infrared_diffuse"]
     law = THERMAL_LAWS[base.thermal or "none"]
     if changes.thermal not in (None, base.thermal):
         obsolete += law.__struct_fields__
@@ -45,25 +48,59 @@ def overridden(base: MaterialEntry, changes: MaterialEntry) -> MaterialEntry:
     return msgspec.structs.replace(base, **(dict.fromkeys(obsolete) | values))
 
 
-def _solar_coefficients(entry: MaterialEntry) -> tuple[float, float]:
+def _require_fractions(given: dict[str, float], whole: bool, fitted: bool) -> None:
+    """Each within 0 and 1, with a sum of at most 1, or of just 1 if they are `whole`."""
+    cure = (
+        "If a published, fitted table has it so, add `fitted = true` at the top of the model file"
+    )
+    for key, value in given.items():
+        if not (-1 <= value <= 2 if fitted else 0 <= value <= 1):
+            raise InputError(
+                f"`{key}` is {value:g}; give a number from 0 to 1"
+                + f". {cure}" * (-1 <= value <= 2)
+            )
+    total, named = sum(given.values()), " + ".join(given)
+    if not fitted and whole and abs(total - 1) > 1e-6:
+        raise InputError(
+            f"{named} is {total:g}, not 1; leave out `{next(iter(given))}`, or correct them. {cure}"
+        )
+    if not fitted and total > 1 + 1e-9:
+        raise InputError(f"{named} is {total:g}; lower them until they sum to 1 or less. {cure}")
+
+
+def _solar_coefficients(entry: MaterialEntry, fitted: bool) -> tuple[float, float, float | None]:
+    """The specular and diffuse fractions, and the absorbed one if that is not just the rest."""
+    given = given_keys(entry, ("absorptivity", "specular", "diffuse"))
+    if not given:
+        raise InputError("give `absorptivity` and `specularity`, or `specular` and `diffuse`")
     if entry.specular is None and entry.diffuse is None:
-        if entry.absorptivity is None:
-            raise InputError("give `absorptivity` and `specularity`, or `specular` and `diffuse`")
-        reflected, mirrored = 1 - entry.absorptivity, entry.specularity or 0.0
-        return reflected * mirrored, reflected * (1 - mirrored)
-    specular, diffuse = entry.specular or 0.0, entry.diffuse or 0.0
-    if entry.specularity is not None:
+        _require_fractions(given, False, fitted)
+        reflected, mirrored = 1 - given["absorptivity"], entry.specularity or 0.0
+        specular, diffuse = reflected * mirrored, reflected * (1 - mirrored)
+    elif entry.specularity is not None:
         raise InputError("`specularity` goes with `absorptivity`, not with `specular` or `diffuse`")
-    if specular + diffuse > 1 + 1e-9:
+    else:
+        _require_fractions(given, "absorptivity" in given, fitted)
+        specular, diffuse = entry.specular or 0.0, entry.diffuse or 0.0
+    absorbed = given.get("absorptivity", 1 - specular - diffuse)
+    return (
+        specular,
+        diffuse,
+        absorbed if fitted and abs(absorbed - max(1 - specular - diffuse, 0)) > 1e-9 else None,
+    )
+
+
+def _infrared_coefficients(entry: MaterialEntry, fitted: bool) -> tuple[float, float] | None:
+    given = given_keys(entry, ("emissivity", "infrared_specular", "infrared_diffuse"))
+    if entry.infrared_specular is None and entry.infrared_diffuse is None:
+        _require_fractions({k: v for k, v in given.items() if isinstance(v, float)}, False, fitted)
+        return None
+    if entry.infrared_specularity is not None or isinstance(entry.emissivity, tuple):
         raise InputError(
-            f"specular + diffuse is {specular + diffuse:g}; lower them until they sum to 1 or less"
+            "infrared shares go with one `emissivity`, and without `infrared_specularity`"
         )
-    if entry.absorptivity is not None and abs(entry.absorptivity + specular + diffuse - 1) > 1e-6:
-        raise InputError(
-            f"absorptivity + specular + diffuse is {entry.absorptivity + specular + diffuse:g}, "
-            "not 1; leave out `absorptivity`, or use it with `specularity`"
-        )
-    return specular, diffuse
+    _require_fractions(given, "emissivity" in given, fitted)
+    return entry.infrared_specular or 0.0, entry.infrared_diffuse or 0.0
 
 
 def _thermal_law(entry: MaterialEntry, thermal: str) -> ThermalLaw:
@@ -71,9 +108,8 @@ def _thermal_law(entry: MaterialEntry, thermal: str) -> ThermalLaw:
     for kind, other in THERMAL_LAWS.items():
         if stray := [key for key in given_keys(entry, other.__struct_fields__) if key not in own]:
             raise InputError(f'`{stray[0]}` has no effect without thermal = "{kind}"; add that')
-    if isinstance(entry.emissivity, float) and not 0 <= entry.emissivity <= 1:
-        raise InputError(f"`emissivity` is {entry.emissivity:g}; give a number from 0 to 1")
-    if thermal != "none" and not entry.emissivity:
+    lacking = not entry.emissivity or (isinstance(entry.emissivity, float) and entry.emissivity < 0)
+    if thermal != "none" and THERMAL_LAWS[thermal].needs_emissivity and lacking:
         raise InputError(f'thermal = "{thermal}" needs an `emissivity` above zero')
     law = THERMAL_LAWS[thermal](**given_keys(entry, own))
     if isinstance(entry.emissivity, tuple) and thermal != "none" and law.core() is None:
@@ -94,18 +130,20 @@ def _emissivity_range(entry: MaterialEntry, law: tuple[float, float, float]) -> 
     return low, high
 
 
-def _material(name: str, entry: MaterialEntry) -> Material:
-    thermal = entry.thermal or "none"
+def _material(name: str, entry: MaterialEntry, fitted: bool) -> Material:
+    thermal, infrared = entry.thermal or "none", _infrared_coefficients(entry, fitted)
+    if infrared is not None and entry.emissivity is None:
+        entry = msgspec.structs.replace(entry, emissivity=1 - sum(infrared))
     heat = _thermal_law(entry, thermal)
-    specular, diffuse = _solar_coefficients(entry)
+    specular, diffuse, absorbed = _solar_coefficients(entry, fitted)
     law, span = None, (0.0, 1e9)
     if isinstance(entry.emissivity, tuple):
         law, span = entry.emissivity, _emissivity_range(entry, entry.emissivity)
         emissivity = float(np.polyval(law[::-1], np.clip(_ROOM_TEMPERATURE, *span)))
     else:
-        grey = max(0.0, 1 - specular - diffuse)
+        grey = min(max(0.0, 1 - specular - diffuse), 1.0)
         emissivity = grey if entry.emissivity is None else entry.emissivity
-    mirrored = specular / (specular + diffuse) if specular else entry.specularity or 0.0
+    mirrored = specular / (specular + max(diffuse, 0)) if specular > 0 else entry.specularity or 0.0
     return Material(
         name=name,
         specular=specular,
@@ -119,14 +157,23 @@ def _material(name: str, entry: MaterialEntry) -> Material:
         infrared_specularity=(
             mirrored if entry.infrared_specularity is None else entry.infrared_specularity
         ),
+        absorbed=absorbed,
+        infrared=infrared,
+        cylinder=entry.cylinder or 0.0,
+        uncertainties={
+            match_name(figure, MATERIAL_FIGURES, "uncertainty: the figure"): size
+            for figure, size in (entry.uncertainty or {}).items()
+        },
     )
 
 
 class MaterialTable:
     """The materials of one model, which grow as parts draw on the library."""
 
-    def __init__(self, entries: dict[str, MaterialEntry], folder: Path) -> None:
-        self._folder = folder
+    def __init__(
+        self, entries: dict[str, MaterialEntry], folder: Path, fitted: bool = False
+    ) -> None:
+        self._folder, self._fitted = folder, fitted
         self._declared = entries
         self._index: dict[str, int] = {}
         self.entries: list[MaterialEntry] = []
@@ -156,7 +203,7 @@ class MaterialTable:
                 entry = msgspec.structs.replace(overridden(base, entry), library=None)
             if entry.spectrum is not None:
                 entry = self._from_spectrum(entry, entry.spectrum)
-            self.materials.append(_material(name, entry))
+            self.materials.append(_material(name, entry, self._fitted))
         self.entries.append(entry)
         self._index[name] = len(self.materials) - 1
         return self._index[name]

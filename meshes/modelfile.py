@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from msgspec import Meta, Struct
 
 from forces.base.files.schema import NonNegative, Positive, Share, Triple, extended
+from forces.spacecraft.properties import CalibrationRecord, SatelliteTerms
 from forces.thermal.laws import THERMAL_LAWS
 from forces.thermal.laws.law import Kelvin
 
@@ -14,10 +15,14 @@ ORIGIN = (0.0, 0.0, 0.0)
 
 class MaterialEntry(Struct):
     library: str | None = None
-    absorptivity: Share | None = None
+    absorptivity: float | None = None
     specularity: Share | None = None
-    specular: Share | None = None
-    diffuse: Share | None = None
+    specular: float | None = None
+    diffuse: float | None = None
+    infrared_specular: float | None = None
+    infrared_diffuse: float | None = None
+    cylinder: Share | None = None
+    uncertainty: dict[str, NonNegative] | None = None
     spectrum: str | None = None
     # Unbounded here, because msgspec 0.23 crashes on a bounded number in a union with a tuple.
     emissivity: float | Triple | None = None
@@ -46,10 +51,13 @@ class CellEntry(Struct):
     normal: Triple
     center: Triple = ORIGIN
     material: str | None = None
-    absorptivity: Share | None = None
-    specular: Share | None = None
-    diffuse: Share | None = None
-    emissivity: Share | None = None
+    absorptivity: float | None = None
+    specular: float | None = None
+    diffuse: float | None = None
+    emissivity: float | None = None
+    infrared_specular: float | None = None
+    infrared_diffuse: float | None = None
+    cylinder: Share | None = None
 
 
 Shape = Literal["box", "plate", "disc", "sphere", "cylinder", "tube", "cone", "dish", "revolved"]
@@ -82,6 +90,14 @@ class TransmitterEntry(Struct):
     name: str = ""
 
 
+class RadiatorEntry(Struct):
+    power: NonNegative
+    normal: Triple
+    position: Triple | None = None
+    name: str | None = None
+    uncertainty: NonNegative | None = None
+
+
 class ModelFile(Struct):
     mass: Positive
     parts: Annotated[list[PartEntry], Meta(min_length=1)]
@@ -92,3 +108,9 @@ class ModelFile(Struct):
     materials: dict[str, MaterialEntry] = {}
     joints: dict[str, JointEntry] = {}
     transmitters: list[TransmitterEntry] = []
+    radiators: list[RadiatorEntry] = []
+    rotation: Triple = ORIGIN
+    fitted: bool = False
+    keep_mass: bool = False
+    satellites: dict[str, SatelliteTerms] = {}
+    calibration: CalibrationRecord | None = None

@@ -4,13 +4,14 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from forces.base import limits
 from forces.base.constants import Array
 from forces.base.directions import rotation_about
 from forces.base.errors import InputError, suggestion
-from forces.base.files.schema import located
+from forces.base.files.schema import Triple, located
 from forces.base.files.text import find_file
 from meshes import shapes
 from meshes.cells import cell_material, cell_triangles, read_cells
@@ -18,6 +19,7 @@ from meshes.materials import MaterialTable
 from meshes.modelfile import UNITS, PartEntry
 from meshes.readers.dispatch import read_mesh
 from meshes.readers.pieces import Piece, too_many_triangles
+from meshes.spacecraft import area_vectors
 
 _SHAPES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
     "box": (shapes.box, ("size",)),
@@ -35,10 +37,20 @@ _DIMENSIONS = ("size", "radius", "height", "depth", "profile")
 _COUNTER = re.compile(r"[._]\d+$")
 
 
-def orientation(entry: PartEntry) -> Array:
-    """The part's rotation: about fixed X, then Y, then Z."""
-    x, y, z = map(rotation_about, np.eye(3), np.radians(entry.rotation))
+def orientation(degrees: Triple) -> Array:
+    """The matrix of a `rotation`: about fixed X, then Y, then Z."""
+    x, y, z = map(rotation_about, np.eye(3), np.radians(degrees))
     return np.asarray(np.round(z @ y @ x, 15))
+
+
+def _box_faces(triangles: Array) -> list[Piece]:
+    """A box's faces, named +x to -z in its own axes, so that each may have its own material."""
+    normals = area_vectors(triangles)
+    return [
+        Piece(triangles[sign * normals[:, k] > 0], objects=(f"{mark}{axis}",))
+        for k, axis in enumerate("xyz")
+        for sign, mark in ((1, "+"), (-1, "-"))
+    ]
 
 
 def _shape(entry: PartEntry, shape: str) -> Array:
@@ -126,7 +138,11 @@ def part_triangles(
     if entry.shape is None and stray:
         raise InputError(f"`{stray[0]}` belongs to a `shape`; use `scale` to resize this part")
     unit = UNITS[entry.units or "m"]
-    if entry.shape is not None:
+    if entry.shape == "box" and entry.materials:
+        faces = {key.replace("−", "-"): value for key, value in entry.materials.items()}
+        named = msgspec.structs.replace(entry, materials=faces)
+        blocks = _assign(named, _box_faces(_shape(entry, "box")), material_table, [])
+    elif entry.shape is not None:
         blocks = _assign(entry, [Piece(_shape(entry, entry.shape))], material_table, notes)
     elif entry.mesh is not None:
         pieces, stated = (held, None) if held else read_mesh(find_file(entry.mesh, folder))
@@ -139,6 +155,6 @@ def part_triangles(
     if not any(len(block) for block, _ in blocks):
         raise InputError("has no surface; check its dimensions")
     points = np.concatenate([block for block, _ in blocks]).reshape(-1, 3)
-    points = points @ (orientation(entry).T * unit * entry.scale) + entry.position
+    points = points @ (orientation(entry.rotation).T * unit * entry.scale) + entry.position
     materials = np.repeat([index for _, index in blocks], [len(block) for block, _ in blocks])
     return points.reshape(-1, 3, 3), materials

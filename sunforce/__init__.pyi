@@ -2,12 +2,15 @@
 
 from forces.base.errors import InputError as InputError
 from forces.base.errors import SunforceWarning as SunforceWarning
+from forces.estimation.parameters import Estimate as Estimate
+from forces.estimation.prediction import Prediction as Prediction
 from forces.estimation.recovery import Recovery as Recovery
-from forces.estimation.validation import Arc as Arc
-from forces.estimation.validation import Validation as Validation
+from forces.estimation.statistics import Arc as Arc
+from forces.estimation.statistics import Validation as Validation
 from forces.formats.sp3 import PreciseOrbits as PreciseOrbits
 from forces.formats.sp3 import read_sp3 as read_sp3
 from forces.formats.tables.writers import Export as Export
+from forces.grid.aerodynamics import Aerodynamics as Aerodynamics
 from forces.grid.boxwing import BoxWing as BoxWing
 from forces.grid.boxwing import BoxWingFace as BoxWingFace
 from forces.grid.comparison import Comparison as Comparison
@@ -30,6 +33,9 @@ from meshes.spacecraft import Spacecraft as Spacecraft
 from raytrace.exchange.baffle import Baffle as Baffle
 from raytrace.exchange.factors import ExchangeFactors as ExchangeFactors
 from raytrace.sweep.variations import Sensitivity as Sensitivity
+from sunforce._calibration import Calibration as Calibration
+from sunforce._calibration import calibrate as calibrate
+from sunforce._drag import trace_drag as trace_drag
 from sunforce._exports import compare_grids as compare_grids
 from sunforce._exports import export_grid as export_grid
 from sunforce._exports import fit_box_wing as fit_box_wing
@@ -44,7 +50,6 @@ from sunforce._orbits import heat_loads as heat_loads
 from sunforce._orbits import load_scenario as load_scenario
 from sunforce._orbits import propagate as propagate
 from sunforce._orbits import recover_acceleration as recover_acceleration
-from sunforce._orbits import validate as validate
 from sunforce._pictures import draw_grid as draw_grid
 from sunforce._pictures import draw_light as draw_light
 from sunforce._pictures import draw_model as draw_model
@@ -61,5 +66,7 @@ from sunforce._tracing import build_grid as build_grid
 from sunforce._tracing import build_series as build_series
 from sunforce._tracing import sensitivity as sensitivity
 from sunforce._tracing import trace_force as trace_force
+from sunforce._validation import predict as predict
+from sunforce._validation import validate as validate
 
 __version__: str

@@ -14,7 +14,8 @@ from forces.base.version import VERSION
 
 _COMMANDS = (
     "init", "check", "force", "build", "report", "export", "import", "compare", "sensitivity",
-    "propagate", "eclipses", "validate", "flux", "loads", "recover", "exchange", "baffle", "thermal",
+    "propagate", "eclipses", "validate", "predict", "calibrate", "drag", "flux", "loads", "recover",
+    "exchange", "baffle", "thermal",
 )  # fmt: skip
 
 
@@ -35,7 +36,7 @@ class _Commands(click.Group):
 def _group() -> None:
     """Solar radiation pressure and thermal recoil of spacecraft, from a mesh to an orbit.
 
-    MODEL is a model file, a bare mesh, or one of gps-iir, jason-1, messenger and rosetta.
+    MODEL is a model file, a bare mesh, or a bundled spacecraft such as gps-iif, galileo-foc or jason-3.
     Units are SI, and angles are degrees.
     """
 

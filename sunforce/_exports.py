@@ -1,12 +1,13 @@
 """Carrying grids to and from other programs."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from forces.base.constants import SOLAR_CONSTANT
 from forces.base.directions import unit_vectors
-from forces.base.errors import InputError, match_name, require_positive
+from forces.base.errors import InputError, match_name, require_positive, warn
 from forces.base.files.schema import located
 from forces.base.files.text import PathLike, find_file
 from forces.formats.tables import FORMATS, readers, table_format
@@ -16,8 +17,31 @@ from forces.grid import boxwing, comparison
 from forces.grid.grid import Grid
 from forces.grid.table import INCLUDES, ForceTable
 from forces.orbit.attitude import ATTITUDE_LAWS
-from forces.spacecraft.properties import SpacecraftProperties
+from forces.orbit.vehicles import satellite_terms
+from forces.spacecraft.properties import SatelliteTerms, SpacecraftProperties
+from forces.surface.gas import Gas
 from sunforce._grids import as_table, is_grid_file
+
+
+def _own_terms(table: ForceTable, satellite: str | None) -> SatelliteTerms | None:
+    """None unless a satellite is named, so that a plain export holds what the grid looks up."""
+    known = table.craft.satellites
+    if satellite is None:
+        if known:
+            warn(
+                f"{table.name} has terms for each satellite, which this export leaves out; name "
+                f"one with --satellite"
+            )
+        return None
+    if not known:
+        raise InputError(
+            f"{table.name}: has no satellites' own terms; calibrate the model, or leave out --satellite"
+        )
+    if satellite.upper() not in known:
+        warn(
+            f"{table.name} has no terms for {satellite}, so the mean is used; it has {', '.join(known)}"
+        )
+    return satellite_terms(table.craft, [satellite])
 
 
 def export_grid(
@@ -33,8 +57,11 @@ def export_grid(
     order: int | None = None,
     tolerance: float | None = None,
     drag: bool = False,
-    drag_coefficient: float = 2.2,
+    drag_coefficient: float | None = None,
+    drag_model: str = "constant",
+    gas: Mapping[str, float] | None = None,
     sun: ArrayLike | None = None,
+    satellite: str | None = None,
 ) -> Export:
     """Write "surfer", "spad", "basilisk", "fourier", "gamit", "boxwing" or "csv", and a note.
 
@@ -54,12 +81,33 @@ def export_grid(
         raise InputError(f"{path}: is a grid, and would be overwritten; choose another name")
     table = as_table(grid)
     flux = require_positive("the flux", SOLAR_CONSTANT if flux is None else flux)
+    terms = _own_terms(table, satellite)
+    if terms is not None:
+        table = table.scaled(terms.scale)
+        if "mass" in form.options:
+            mass = terms.mass if mass is None else mass
     mass = require_positive("the mass", table.mass if mass is None else mass)
     include = match_name(include, INCLUDES, "include")
-    coefficient = require_positive("the drag coefficient", drag_coefficient) if drag else None
+    sentman = match_name(drag_model, ("constant", "sentman"), "the drag model") == "sentman"
+    if gas and not sentman:
+        raise InputError(
+            f"--{next(iter(gas)).replace('_', '-')} belongs to Sentman's law; add --drag-model sentman"
+        )
+    if sentman and (not drag or drag_coefficient is not None):
+        raise InputError("--drag-model sentman goes with --drag, and with no --drag-coefficient")
+    coefficient = require_positive(
+        "the drag coefficient", 2.2 if drag_coefficient is None else drag_coefficient
+    )
+    air = Gas(
+        **{
+            match_name(key, vars(Gas()), "the figure of the gas"): x
+            for key, x in (gas or {}).items()
+        }
+    )
     request = Request(
-        table, Path(path), flux, mass, include, bus_only, step, order, tolerance, coefficient,
-        None if sun is None else unit_vectors(sun),
+        table, Path(path), flux, mass, include, bus_only, step, order, tolerance,
+        coefficient if drag else None, None if sun is None else unit_vectors(sun),
+        air if sentman else None, satellite or "the mean satellite", None if drag else terms,
     )  # fmt: skip
     return write_export(form, request)
 

@@ -1,38 +1,28 @@
-"""Flying a spacecraft: scenarios, eclipses, heat loads and validation."""
+"""Propagating a spacecraft: scenarios, eclipses and heat loads."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import msgspec
-import numpy as np
 from numpy.typing import ArrayLike
 
-from forces.base.constants import LIGHT_SPEED, SOLAR_CONSTANT
-from forces.base.directions import inner
-from forces.base.errors import InputError, match_name, require_positive
+from forces.base.errors import InputError, match_name
 from forces.base.files.schema import as_toml, checked
 from forces.base.files.text import PathLike, find_file
-from forces.base.progress import Progress, silent
-from forces.estimation import recovery, validation
-from forces.formats.sinex import read_metadata
+from forces.base.progress import Progress
+from forces.estimation import recovery
 from forces.formats.sp3 import PreciseOrbits, is_sp3_file, read_sp3
-from forces.grid.boxwing import fit_box_wing
 from forces.grid.jumps import jumps_on_xz_circle
 from forces.grid.table import ForceTable
-from forces.orbit.accelerations.empirical import expand_terms
-from forces.orbit.attitude import ATTITUDE_LAWS, attitude_law, keeps_sun_in_xz
-from forces.orbit.custom import AttitudeFunction, CustomAttitude, ForceFunction, custom_forces
+from forces.orbit.attitude import ATTITUDE_LAWS, keeps_sun_in_xz
+from forces.orbit.custom import AttitudeFunction, ForceFunction
 from forces.orbit.dynamics import checked_switches
-from forces.orbit.track import Attitude, Vehicle
-from forces.orbit.vehicles import Cannonball, require_attitude, table_vehicle
 from forces.scenario import flight, loads, passages
 from forces.scenario.environment import Environment
 from forces.scenario.scenario import Scenario
 from forces.scenario.scenariofile import EnvironmentEntry
-from sunforce._grids import as_table, is_grid_file
+from sunforce._grids import as_table
 
 ScenarioLike: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 
@@ -40,7 +30,7 @@ ScenarioLike: TypeAlias = Scenario | PathLike | Mapping[str, Any]
 def flight_table(
     model: Any, folder: Path | None, law: str | None, progress: Progress | None
 ) -> ForceTable:
-    """A table that is good enough to fly: under yaw steering, the one circle that the Sun is on."""
+    """A table that is good enough for orbits: under yaw steering, the one circle that the Sun is on."""
     import sunforce
     from meshes.assembly import find_model
 
@@ -57,7 +47,7 @@ def flight_table(
     return sunforce.build_grid(model, **options)
 
 
-def _listed(values: Any) -> list[Any]:
+def listed(values: Any) -> list[Any]:
     if isinstance(values, str):
         return [word.strip() for word in values.split(",") if word.strip()]
     return list(values or ())
@@ -149,16 +139,18 @@ def recover_acceleration(scenario: ScenarioLike, *, interval: float = 300.0) -> 
     return flight.recover_along(as_scenario(scenario), interval)
 
 
-def _environment(environment: Mapping[str, Any] | None, time: float, without: Any) -> Environment:
+def earth_environment(
+    environment: Mapping[str, Any] | None, time: float, without: Any
+) -> Environment:
     entry = checked(as_toml(environment or {}), EnvironmentEntry)
-    entry.without = sorted(checked_switches([*entry.without, *_listed(without)]))
+    entry.without = sorted(checked_switches([*entry.without, *listed(without)]))
     setting = Environment(entry, Path(), time)
     if setting.system.centre != "earth":
         raise InputError("SP3 orbits go round the Earth; remove `central_body`")
     return setting
 
 
-def _as_orbits(sp3: PreciseOrbits | PathLike | Iterable[PathLike]) -> PreciseOrbits:
+def as_orbits(sp3: PreciseOrbits | PathLike | Iterable[PathLike]) -> PreciseOrbits:
     if isinstance(sp3, PreciseOrbits):
         return sp3
     return read_sp3(*([sp3] if isinstance(sp3, str | Path) else sp3))
@@ -182,88 +174,7 @@ def find_eclipses(
         if satellites or environment:
             raise InputError(f"{source.path}: set the satellite and [eclipse] in the file itself")
         return passages.scenario_eclipses(source)
-    orbits = _as_orbits(source)
-    names = [orbits.single(name, "") for name in _listed(satellites)] or orbits.satellites
-    system = _environment(environment, orbits.times[0], ()).system
+    orbits = as_orbits(source)
+    names = [orbits.single(name, "") for name in listed(satellites)] or orbits.satellites
+    system = earth_environment(environment, orbits.times[0], ()).system
     return passages.precise_eclipses(orbits, names, system)
-
-
-def _stand_in(kind: str, table: ForceTable, vehicle: Vehicle) -> Vehicle:
-    """The vehicle with its sunlight from a simpler model that is fitted to the table."""
-    craft = msgspec.structs.replace(vehicle.craft, panels=())
-    if kind == "box-wing":
-        return replace(vehicle, craft=craft, sunlight=fit_box_wing(table).sunlight)
-    suns = table.sample_directions(keeps_sun_in_xz(vehicle.craft.attitude))
-    area = -float(np.mean(inner(table.force(suns), suns))) * LIGHT_SPEED / SOLAR_CONSTANT
-    return replace(vehicle, craft=craft, sunlight=Cannonball(area, 1.0).sunlight)
-
-
-def validate(
-    spacecraft: Any,
-    sp3: PreciseOrbits | PathLike | Iterable[PathLike],
-    *,
-    satellites: Iterable[str] | None = None,
-    block: str | None = None,
-    metadata: PathLike | None = None,
-    mass: float | None = None,
-    hours: float = 12.0,
-    fit_hours: float = 2.0,
-    estimate: Iterable[str] = (),
-    carry: bool = False,
-    without: Iterable[str] = (),
-    compare: Iterable[str] = (),
-    attitude: str | AttitudeFunction | None = None,
-    forces: Iterable[ForceFunction] = (),
-    drag_coefficient: float = 2.2,
-    environment: Mapping[str, Any] | None = None,
-    progress: Progress | None = None,
-) -> validation.Validation:
-    """Fly a model, grid or series against SP3 orbits, in arcs of `hours` from the first epoch.
-
-    The state and the terms in `estimate` are fitted to each arc's first `fit_hours`. With `carry`
-    the terms (by default scale and Y-bias) come from the whole arc before. `compare` may name
-    "cannonball" and "box-wing". `environment` takes a scenario's keys, such as
-    {"gravity": {"file": "EGM2008.gfc"}}. `metadata` gives each satellite's block, mass and power.
-    """
-    orbits, chosen = _as_orbits(sp3), _listed(satellites)
-    terms = expand_terms(_listed(estimate) or (("scale", "y-bias") if carry else ()))
-    known = None if metadata is None else read_metadata(find_file(metadata))
-    mass = None if mass is None else require_positive("the mass", mass)
-    plan = validation.Plan(hours, fit_hours, terms, carry, block, known, mass)
-    plan.check(orbits)
-    kinds = [match_name(kind, ("cannonball", "box-wing"), "the model") for kind in _listed(compare)]
-    names = list(dict.fromkeys(orbits.single(name, "") for name in chosen))
-    names = names or (
-        list(orbits.satellites) if block else [orbits.single(None, "--sat or --block")]
-    )
-    setting = _environment(environment, orbits.times[0], without)
-    setting = replace(setting, custom=custom_forces(forces, orbits.times[0]))
-    # Refuse what is wrong with these before a model is traced.
-    _ = orbits.inertial_positions(names[0], setting.system), setting.gravity, setting.weather
-
-    stored = isinstance(spacecraft, str | Path) and is_grid_file(spacecraft)
-    if stored or isinstance(spacecraft, ForceTable):
-        table = as_table(spacecraft)
-    else:
-        table = flight_table(
-            spacecraft, None, "given" if callable(attitude) else attitude, progress
-        )
-    coefficient = require_positive("the drag coefficient", drag_coefficient, or_zero=True)
-    pointing: Attitude
-    if callable(attitude):
-        pointing = CustomAttitude(attitude, orbits.times[0])
-    else:
-        law = require_attitude(table.craft, attitude, "give --attitude")
-        pointing = attitude_law(law, sun_axis=table.craft.sun_axis)
-    vehicle = table_vehicle(table, mass, pointing, coefficient)
-
-    def propagated(stage: str, vehicle: Vehicle) -> validation.Validation:
-        report = partial(progress or silent, stage)
-        return validation.validate(vehicle, orbits, names, setting, plan, report)
-
-    result = propagated("arcs", vehicle)
-    for kind in kinds:
-        result.comparisons[kind] = replace(
-            propagated(kind, _stand_in(kind, table, vehicle)), name=kind
-        )
-    return result

@@ -9,18 +9,20 @@ from numpy.typing import ArrayLike
 
 from forces.base.constants import SOLAR_CONSTANT, Array
 from forces.base.directions import circle, normalised, unit_vectors
-from forces.base.errors import require_positive
+from forces.base.errors import require_positive, warn
 from forces.base.files.text import PathLike
 from forces.grid.grid import Grid
 from forces.grid.lookup import node_directions
 from forces.grid.table import ForceTable
 from meshes.drawing import refined
+from meshes.spacecraft import Spacecraft
 from raytrace.engines.depth import depth_for
 from raytrace.engines.tracer import Tracer
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.lattice import checked_pixel, views
 from raytrace.geometry.render import Image, photograph, surface_state
 from raytrace.geometry.scene import Scene
+from sunforce._cell_chart import CELLS_NOTE, cell_chart
 from sunforce._figures import figure_file
 from sunforce._grids import as_table
 from sunforce._models import ModelLike, loaded_model
@@ -61,9 +63,24 @@ def _frame(axes: Any, image: Image, title: str) -> None:
             )
 
 
+def _charted(
+    model: Spacecraft, path: PathLike, sun: Array | None = None, flux: float = 0.0
+) -> bool:
+    """Draw a model of flat cells alone as a chart. Beside shapes, cells are left out of the picture."""
+    if not model.traced:
+        with figure_file(path, 12, 6, f"{model.name}. {CELLS_NOTE}") as figure:
+            cell_chart(figure, model, sun, flux)
+    elif model.traced < len(model.triangles):
+        warn(f"{model.source}: its flat cells have no shape, so the picture leaves them out")
+    return not model.traced
+
+
 def draw_model(model: ModelLike, path: PathLike) -> None:
     """Draw the spacecraft by material from four sides, with its joints at zero."""
     model = loaded_model(model)
+    if _charted(model, path):
+        return
+    model = model.subset(np.arange(model.traced))
     scene, colours = scene_of(model), material_colours(len(model.materials))
     cameras = {
         "+X +Y +Z": (1, 0.5, 0.7),
@@ -95,6 +112,9 @@ def draw_light(
     """Draw the lit areas and each pixel's temperature, from the Sun and from one side."""
     model = loaded_model(model)
     toward, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
+    if _charted(model, path, toward, flux):
+        return
+    model = model.subset(np.arange(model.traced))
     # Small facets show where on a large face the mirrored light falls.
     scene = Scene(refined(scene_of(model).model, float(np.ptp(model.bounds, axis=0).max()) / 100))
     seen = views(scene, toward[None], checked_pixel(scene, pixel))

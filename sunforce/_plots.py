@@ -1,6 +1,6 @@
 """Plots of orbit errors, heat loads and temperatures."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,26 +8,61 @@ from forces.base.files.text import PathLike
 from sunforce._figures import figure_file
 
 if TYPE_CHECKING:
-    from forces.estimation.validation import Validation
+    from forces.estimation.statistics import Validation
     from forces.scenario.loads import HeatLoads
     from forces.thermal.network import Temperatures
 
 _MOST_LINES = 10  # as many as there are colours
 
 
+def _against_beta(figure: Any, result: "Validation") -> None:
+    """Each arc's RMS and estimates against the Sun's elevation; hollow marks are arcs with an eclipse."""
+    terms = list(dict.fromkeys(term for arc in result.arcs for term in arc.estimates))
+    panels = [(f"{name} RMS (m)", [arc.rms[name] for arc in result.arcs]) for name in result.rms]
+    for term in terms:
+        unit, factor = ("", 1.0) if term in ("scale", "drag") else (" (nm/s²)", 1e9)
+        panels.append(
+            (term + unit, [factor * arc.estimates.get(term, np.nan) for arc in result.arcs])
+        )
+    names = list(result.satellites)
+    beta, colours = (
+        [arc.beta for arc in result.arcs],
+        [f"C{names.index(arc.satellite) % 10}" for arc in result.arcs],
+    )
+    fills = [
+        "none" if arc.eclipse else colour for arc, colour in zip(result.arcs, colours, strict=True)
+    ]
+    grid = figure.subplots(-(-len(panels) // 3), 3, squeeze=False).ravel()
+    for axes, (title, values) in zip(grid, panels, strict=False):
+        axes.scatter(beta, values, 14, facecolors=fills, edgecolors=colours, linewidths=0.8)
+        axes.set(title=title, xlabel="β (°)")
+    for axes in grid[len(panels) :]:
+        axes.set_axis_off()
+    figure.suptitle(
+        "Each arc against the Sun's elevation β; a colour for each satellite, hollow in eclipse"
+    )
+
+
 def draw_validation(result: "Validation", path: PathLike) -> None:
-    """Plot each arc's errors against time, with a column for each model that was propagated."""
+    """Plot each arc's residuals against time, and its RMS and estimates against the Sun's elevation β.
+
+    Args:
+        result: What `validate` returned. Each of its comparisons gets a row of its own.
+        path: A .png, .svg or .pdf file.
+    """
     models = [result, *result.comparisons.values()]
+    rows = len(models), 1 + -(-len({term for arc in result.arcs for term in arc.estimates}) // 3)
     with figure_file(
-        path, 3 + 4 * len(models), 7.5, "Residuals: propagated minus precise orbit"
+        path, 12, 0.8 + 2.6 * sum(rows), "Residuals: propagated minus precise orbit"
     ) as figure:
-        grid = figure.subplots(3, len(models), sharex=True, squeeze=False)
-        for column, model in zip(grid.T, models, strict=True):
-            for k, (axes, (name, rms)) in enumerate(zip(column, model.rms.items(), strict=True)):
+        upper, lower = figure.subfigures(2, 1, height_ratios=rows)
+        for row, model in zip(upper.subplots(len(models), 3, squeeze=False), models, strict=True):
+            for k, (axes, (name, rms)) in enumerate(zip(row, model.rms.items(), strict=True)):
                 for arc in model.arcs:
                     axes.plot(arc.hours, arc.errors[:, k], linewidth=0.7)
                 axes.set(title=f"{model.name}: {name}, RMS {rms:.3f} m", ylabel="m")
-            column[-1].set_xlabel(f"hours since the start of each of {len(model.arcs)} arcs")
+                axes.set_xlabel(f"hours since the start of each of {len(model.arcs)} arcs")
+        _against_beta(lower, result)
 
 
 def draw_loads(loads: "HeatLoads", path: PathLike) -> None:

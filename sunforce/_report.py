@@ -1,5 +1,6 @@
 """A grid as one self-contained HTML page."""
 
+import json
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -19,26 +20,10 @@ from forces.base.files.text import PathLike
 from forces.grid.grid import Grid
 from forces.grid.lookup import node_angles, node_directions
 from forces.grid.table import ForceTable
+from meshes.spacecraft import Spacecraft
+from sunforce._figures import embedded_figure
 from sunforce._grids import as_table, is_grid_file
-
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 1150px; margin: 2em auto; padding: 0 1em; }
-h1, td { overflow-wrap: anywhere; }
-h2 { margin-top: 1.6em; border-bottom: 1px solid #ccc; }
-td, th { padding: 2px 18px 2px 0; text-align: left; }
-pre { background: #f5f5f5; padding: 1em; overflow: auto; }
-i { display: inline-block; width: 1em; height: 1em; vertical-align: middle; }
-"""
-
-
-def _table(headings: list[str], rows: list[list[Any]], swatches: list[str] | None = None) -> str:
-    lines = ["".join(f"<th>{heading}</th>" for heading in headings)]
-    for k, row in enumerate(rows):
-        cells = [escape(f"{cell:.4g}" if isinstance(cell, float) else str(cell)) for cell in row]
-        if swatches:
-            cells[0] = f'<i style="background:{swatches[k]}"></i> {cells[0]}'
-        lines.append("".join(f"<td>{cell}</td>" for cell in cells))
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+from sunforce._html import html_page, html_table
 
 
 def _embedded(figure: Any, height: int) -> str:
@@ -49,6 +34,14 @@ def _embedded(figure: Any, height: int) -> str:
     )
 
 
+def _cells(model: Spacecraft, sun: Array, flux: float) -> str:
+    from sunforce._cell_chart import CELLS_NOTE, cell_chart
+
+    with embedded_figure(12, 5, "") as (figure, picture):
+        cell_chart(figure, model, sun, flux)
+    return f"<p>{CELLS_NOTE}</p>{picture[0]}"
+
+
 def _spacecraft(table: ForceTable, sun: Array, flux: float) -> str:
     if table.drawing is None:
         return "<p>This grid holds no geometry.</p>"
@@ -56,18 +49,45 @@ def _spacecraft(table: ForceTable, sun: Array, flux: float) -> str:
     from sunforce._solid import solid_view
 
     model = from_drawing(table.drawing, table.craft)
-    figure, colours = solid_view(model, sun, flux)
+    if not model.traced:
+        return _cells(model, sun, flux)
+    figure, colours = solid_view(model.subset(np.arange(model.traced)), sun, flux)
     keys = ("name", "absorptivity", "specular", "diffuse", "emissivity", "thermal")
     rows = [[getattr(material, key) for key in keys] for material in model.materials]
     toward = ", ".join(f"{x:.2f}" for x in sun)
     caption = (
         f"<p>Joints, light and temperatures are for the Sun toward ({toward}). Drag to turn.</p>"
     )
-    return caption + _embedded(figure, 560) + _table(["material", *keys[1:]], rows, colours)
+    page = caption + _embedded(figure, 560) + html_table(["material", *keys[1:]], rows, colours)
+    return page + (_cells(model, sun, flux) if model.traced < len(model.triangles) else "")
+
+
+def _still_maps(table: ForceTable, panels: dict[str, Array]) -> str:
+    """As a picture, so that a page with no 3-D view need not carry a plotting library."""
+    with embedded_figure(12, 2.7, "") as (figure, picture):
+        for axes, (title, values) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+            if isinstance(table, Grid):
+                low, high = -np.abs(values).max() * (values.min() < 0), np.abs(values).max() or 1.0
+                shown = axes.imshow(
+                    values,
+                    "RdBu_r" if low else "viridis",
+                    vmin=low,
+                    vmax=high,
+                    origin="lower",
+                    extent=(-180, 180, -90, 90),
+                )
+                axes.set(title=title, xlabel="Sun longitude (°)", ylabel="Sun latitude (°)")
+                figure.colorbar(shown, ax=axes, shrink=0.8)
+            else:
+                axes.plot(np.linspace(0, 360, len(values)), values)
+                axes.set(title=title, xlabel="Earth–probe–Sun angle (°)")
+    return picture[0]
 
 
 def _maps(table: ForceTable, panels: dict[str, Array]) -> str:
     """A row of three maps; for a series, of three curves."""
+    if table.drawing is not None and json.loads(table.drawing.description).get("traced") == 0:
+        return _still_maps(table, panels)
     figure = make_subplots(1, 3, subplot_titles=list(panels), horizontal_spacing=0.11)
     for k, values in enumerate(panels.values(), 1):
         if isinstance(table, Grid):
@@ -108,7 +128,7 @@ def _forces(table: ForceTable, flux: float) -> str:
         [name, 1e6 * rms_length(vectors), 1e9 * rms_length(vectors) / table.mass]
         for name, vectors in (("SRP", fair.srp), ("recoil", fair.thermal), ("both", fair.force))
     ]
-    page += "<h2>SRP against recoil</h2>" + _table(["RMS", "µN", "nm/s²"], rows)
+    page += "<h2>SRP against recoil</h2>" + html_table(["RMS", "µN", "nm/s²"], rows)
     return page + _maps(table, sizes) + by_axis("recoil", result.thermal)
 
 
@@ -124,10 +144,10 @@ def _origin(table: ForceTable) -> str:
     rows = [
         [key.replace("_", " "), value] for key, value in made.items() if value not in (None, "")
     ]
-    page = "<h2>Estimated errors</h2>" + _table(
+    page = "<h2>Estimated errors</h2>" + html_table(
         ["error", "share of the RMS force, or torque"], errors
     )
-    page += "<h2>Provenance</h2>" + _table([], rows)
+    page += "<h2>Provenance</h2>" + html_table([], rows)
     return page + (
         text and f"<details><summary>Model file</summary><pre>{escape(text)}</pre></details>"
     )
@@ -144,13 +164,10 @@ def write_report(
     if require_writable(path).is_file() and is_grid_file(path):
         raise InputError(f"{path}: is a grid, and would be overwritten; choose a .html name")
     table, flux = as_table(grid), require_positive("the flux", flux)
-    name = escape(table.name)
-    page = (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{name}</title>'
-        f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script></head><body><h1>{name}</h1>"
+    body = (
         f"<p>{table.mass:g} kg in {flux:g} W/m². Vectors are in body axes. The Sun's latitude rises "
         "toward +Z, and its longitude runs from +X toward +Y.</p><h2>Spacecraft</h2>"
         f"{_spacecraft(table, unit_vectors(sun), flux)}{_forces(table, flux)}{_origin(table)}"
-        "</body></html>\n"
     )
+    page = html_page(table.name, body, get_plotlyjs() if "Plotly.newPlot" in body else "")
     return write_file(path, page)

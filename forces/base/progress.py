@@ -1,11 +1,12 @@
 """What long work has in common: its threads and its reports of progress."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from forces.base.errors import InputError
 
@@ -13,6 +14,8 @@ from forces.base.errors import InputError
 Progress: TypeAlias = Callable[[str, int, int], None]
 
 
+T = TypeVar("T")
+U = TypeVar("U")
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
@@ -46,5 +49,20 @@ def in_threads(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[
     with ThreadPoolExecutor(checked_threads(None)) as pool:
         try:
             return list(pool.map(function, *arguments))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def each_in_threads(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
+    """`map` on threads, yielding in order, with only a few items in hand at a time."""
+    threads, waiting = checked_threads(None), deque[Future[U]]()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for item in items:
+                waiting.append(pool.submit(function, item))
+                if len(waiting) > 2 * threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)

@@ -1,24 +1,34 @@
-"""Least squares of a flown orbit against observed positions."""
+"""Least squares of a propagated orbit against observed positions (Gauss–Newton).
 
-from collections.abc import Callable, Mapping
+The forces other than the central field hardly change within metres of the true orbit. So they are
+evaluated along the observed one first, and again along the fitted one only if that lies too far off.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from forces.base import limits
 from forces.base.constants import Array
-from forces.base.directions import length, rotated, rtn_axes
-from forces.formats.trajectories import Tabulated
-from forces.orbit.accelerations.attraction import point_mass_pull
-from forces.orbit.accelerations.empirical import FACTORS, term_acceleration
+from forces.base.directions import length, rms_length, rotated, rtn_axes
+from forces.base.time import iso
+from forces.formats.sampling import long_steps, usual_steps
+from forces.formats.trajectories import PositionSpline, Trajectory
+from forces.orbit.accelerations.attraction import point_mass_gradient, point_mass_pull
 from forces.orbit.dynamics import Dynamics
-from forces.orbit.integrator import Solution, integrate, stage_times
-from forces.orbit.propagator import propagate_orbit
+from forces.orbit.events import shadow_crossings
+from forces.orbit.integrator import Solution, integrate, integrate_variations, stage_times
+from forces.orbit.propagator import planned_steps, rough_cuts, with_events
+from forces.orbit.track import Track
 
-_STATE_NUDGES = np.repeat([0.1, 1e-4], 3)
-# The partials are good to 1e-3 or better, so a correction this small (m) needs no further flight.
-_LINEAR = 1.0
-_FLIGHTS = 8
-_SMALLEST_MANOEUVRE = 5e-4  # m/s
+_LINEAR = 0.3  # m; the partials are good to 1e-3 or better, so a smaller correction needs no new integration
+_PASSES, _STEPS = 6, 10
+_SMALLEST_MANOEUVRE, _BAD_POSITION = 5e-4, 2.0  # m/s and m
+_WIDEST_STEP = (
+    0.35  # rad of orbit between observations, for a spline through them to stand for the orbit
+)
 
 
 class UnusableArcError(Exception):
@@ -28,111 +38,226 @@ class UnusableArcError(Exception):
         super().__init__(reason)
         self.time = time
 
+    def reason(self, scale: str) -> str:
+        return str(self) + ("" if self.time is None else f" at {iso(self.time, scale, 0)}")
+
+
+@dataclass(frozen=True, eq=False)
+class ForcesAlong:
+    """All but the central field, at the stages of some steps along a reference orbit."""
+
+    dynamics: Dynamics
+    edges: Array
+    track: Track
+    parts: dict[str, Array]
+    columns: Array  # (n, 3, terms): the acceleration per unit of each estimated term
+
+    @classmethod
+    def of(
+        cls, dynamics: Dynamics, reference: Trajectory, edges: Array, terms: tuple[str, ...]
+    ) -> "ForcesAlong":
+        edges = (
+            with_events(edges, shadow_crossings(dynamics.system, reference.state, edges)[0])
+            if dynamics.system.occulters
+            else edges
+        )
+        for attempt in range(3):
+            times = stage_times(edges)
+            track = dynamics.track(times, reference.state(times))
+            parts = dynamics.perturbations(track)
+            cuts = rough_cuts(edges, sum(parts.values(), np.zeros_like(track.position)))
+            if not len(cuts) or attempt == 2:
+                break
+            edges = with_events(edges, cuts)
+        return cls(dynamics, edges, track, parts, dynamics.partials(track, parts, terms))
+
+    def orbit(self, unknowns: Array) -> Solution:
+        """From the first state and the terms' parameters, in one row."""
+        others, field = (
+            sum(self.parts.values(), self.columns @ unknowns[6:]),
+            self.dynamics.gravity.harmonics,
+        )
+        floor = 0.99 * self.dynamics.system.body.polar_radius
+        found = integrate(unknowns[:6], self.edges, field, self.track.rotation, others, floor)
+        if found.edges[-1] < self.edges[-1]:
+            raise UnusableArcError("the propagated orbit meets the ground", float(found.edges[-1]))
+        return found
+
+    def partials(self, orbit: Solution, columns: Array, times: Array) -> Array:
+        """Of the positions at `times`, by the first state and then by the accelerations `columns`."""
+        track, field = self.track, self.dynamics.gravity.truncated(6)
+        position = orbit.state(track.time)[:, :3]
+        fixed, system = rotated(track.rotation, position), track.system
+        nudged = np.stack([field.acceleration(fixed + step) for step in 10 * np.eye(4, 3)], axis=2)
+        gradients = (
+            track.rotation.swapaxes(1, 2)
+            @ (nudged[..., :3] - nudged[..., 3:])
+            @ track.rotation
+            / 10
+        )
+        gradients += point_mass_gradient(field.gm, position)
+        for name in self.parts.keys() & {"sun", "moon"}:
+            gradients += point_mass_gradient(
+                system.bodies[name].gm, system.position(name, track.time) - position
+            )
+        return integrate_variations(self.edges, gradients, columns, times)
+
 
 @dataclass(frozen=True, eq=False)
 class LinearArc:
     """An orbit so near the observed one that every fit is one linear step away."""
 
-    parameters: dict[str, float]
-    residuals: Array  # (n, 3) flown less observed: radial, cross-track, along-track
-    partials: Array  # (n, 3, 6 + terms), by the state and then by each amount
-    held: tuple[str, ...]  # terms whose force is absent on this arc
+    terms: tuple[str, ...]
+    unknowns: Array  # the first state, then each term's parameter
+    residuals: Array  # (n, 3) propagated minus observed: radial, cross-track, along-track
+    partials: Array  # (n, 3, unknowns)
+    axes: Array  # (n, 3, 3): those three directions as rows, in ICRF axes
+    forces: ForcesAlong
+    orbit: Solution
 
-    def correction(self, used: Array, given: Mapping[str, float] | None = None) -> Array:
-        """The change of state and amounts that fits the `used` epochs; `given` ones are imposed."""
-        change = np.zeros(6 + len(self.parameters))
-        free = np.array(
-            [True] * 6 + [given is None and n not in self.held for n in self.parameters]
-        )
-        if given is not None:
-            change[6:] = [
-                given.get(name, parameter) - parameter
-                for name, parameter in self.parameters.items()
-            ]
+    @cached_property
+    def held(self) -> tuple[str, ...]:
+        """The terms whose force is absent on this arc."""
+        sizes = np.abs(self.forces.columns).max(axis=(0, 1))
+        return tuple(term for term, size in zip(self.terms, sizes, strict=True) if size < 1e-14)
+
+    def _design(self, used: Array, with_terms: bool) -> tuple[Array, Array, Array]:
+        """The free unknowns, their partials with each column scaled to length one, and those lengths."""
+        free = np.array([True] * 6 + [with_terms and term not in self.held for term in self.terms])
         design = self.partials[used][..., free].reshape(-1, free.sum())
         scales = np.linalg.norm(design, axis=0) + 1e-300
+        return free, design / scales, scales
+
+    def correction(self, used: Array, given: Mapping[str, float] | None = None) -> Array:
+        """The change of the unknowns that fits the `used` epochs; `given` parameters are imposed."""
+        change, (free, design, scales) = (
+            np.zeros(len(self.unknowns)),
+            self._design(used, given is None),
+        )
+        for k, term in enumerate(self.terms, 6):
+            change[k] = given[term] - self.unknowns[k] if given and term in given else 0.0
         wanted = -(self.residuals + self.partials @ change)[used].ravel()
-        change[free] = np.linalg.lstsq(design / scales, wanted, rcond=1e-9)[0] / scales
+        change[free] = np.linalg.lstsq(design, wanted, rcond=1e-9)[0] / scales
         return change
 
     def fitted(
         self, used: Array, given: Mapping[str, float] | None = None
     ) -> tuple[Array, dict[str, float]]:
-        """The misses at all epochs and the amounts, after `correction`."""
+        """The residuals at all epochs and the parameters, after `correction`."""
         change = self.correction(used, given)
-        parameters = {
-            name: float(parameter + step)
-            for (name, parameter), step in zip(self.parameters.items(), change[6:], strict=True)
-            if name not in self.held
+        values = zip(self.terms, (self.unknowns + change)[6:].tolist(), strict=True)
+        return self.residuals + self.partials @ change, {
+            k: v for k, v in values if k not in self.held
         }
-        return self.residuals + self.partials @ change, parameters
 
+    def without_unknowns(self, columns: Array) -> Array:
+        """What is left of `columns` (n, 3, k) once the state and the terms have absorbed all that
+        they can.
+        """
+        basis, flat = (
+            np.linalg.qr(self._design(np.ones(len(columns), bool), True)[1])[0],
+            columns.reshape(-1, columns.shape[2]),
+        )
+        return np.asarray(flat - basis @ (basis.T @ flat)).reshape(columns.shape)
 
-def _partials(
-    dynamics: Dynamics, orbit: Solution, times: Array, terms: tuple[str, ...]
-) -> tuple[Array, tuple[str, ...]]:
-    """By differences of orbits in a field of low degree, which is enough for derivatives."""
-    stages, field = stage_times(orbit.edges), dynamics.gravity.truncated(4).harmonics
-    track = dynamics.track(stages, orbit.state(stages), replay=True)
-    parts = dynamics.perturbations(track, [f for term in terms for f in FACTORS.get(term, ())])
-    still = np.zeros((len(stages), 3))
-
-    def positions(nudge: Array | float, push: Array) -> Array:
-        propagated = integrate(orbit.states[0] + nudge, orbit.edges, field, track.rotation, push)
-        return propagated.state(times)[:, :3]
-
-    base, held = positions(0.0, still), []
-    columns = [(positions(n, still) - base) / n.sum() for n in np.diag(_STATE_NUDGES)]
-    for term in terms:
-        push = term_acceleration(term, track, parts)
-        strongest = float(length(push).max())
-        held += [term] if strongest < 1e-14 else []
-        size = 1e-8 / max(strongest, 1e-14)
-        columns.append((positions(0.0, size * push) - base) / size)
-    return np.stack(columns, axis=2), tuple(held)
+    def uncertainty(self, used: Array) -> tuple[dict[str, float], Array]:
+        """The parameters' formal errors, with the residuals taken as white noise, and their correlations."""
+        _, design, scales = self._design(used, True)
+        _, sizes, axes = np.linalg.svd(design, full_matrices=False)
+        root = (axes.T / np.maximum(sizes, 1e-10))[6:]
+        lengths, terms = np.linalg.norm(root, axis=1), [t for t in self.terms if t not in self.held]
+        noise = np.sqrt(
+            (self.fitted(used)[0][used] ** 2).sum() / max(len(design) - design.shape[1], 1)
+        )
+        sigma = dict(zip(terms, (noise * lengths / scales[6:]).tolist(), strict=True))
+        return sigma, root @ root.T / np.outer(lengths, lengths)
 
 
 def _require_no_manoeuvre(gm: float, times: Array, propagated: Array, observed: Array) -> None:
-    """A burn is a kink in the misses that the difference in gravity does not explain."""
+    """A burn is a kink in the residuals that the difference in gravity does not explain."""
     steps = np.diff(times)[:, None]
     kinks = np.diff(np.diff(observed - propagated, axis=0) / steps, axis=0)
     pull = point_mass_pull(gm, -observed) - point_mass_pull(gm, -propagated)
     spans = (steps[1:] + steps[:-1]) / 2
-    unexplained = length(kinks - spans * (pull[:-2] + 10 * pull[1:-1] + pull[2:]) / 12)
+    kinks -= spans * (pull[:-2] + 10 * pull[1:-1] + pull[2:]) / 12
     # Across a gap, ordinary model errors add up to as much.
-    unexplained *= np.minimum(np.median(spans) / spans[:, 0], 1.0)
-    worst = int(unexplained.argmax())
-    if unexplained[worst] > max(_SMALLEST_MANOEUVRE, 12 * np.median(unexplained)):
-        reason = f"manoeuvre or bad position: a jump of about {unexplained[worst]:.2g} m/s"
-        raise UnusableArcError(reason, float(times[worst + 1]))
+    usual = np.where(long_steps(times), usual_steps(times), steps[:, 0])
+    kinks *= np.minimum((usual[1:] + usual[:-1])[:, None] / (2 * spans), 1.0)
+    sizes, worst = length(kinks), int(length(kinks).argmax())
+    # The small step between two days' solutions makes two kinks that cancel.
+    lasting = length(kinks[max(worst - 2, 0) : worst + 3].sum(axis=0)) > sizes[worst] / 3
+    if sizes[worst] > max(
+        _SMALLEST_MANOEUVRE,
+        12 * np.median(sizes),
+        0 if lasting else _BAD_POSITION / spans[worst, 0],
+    ):
+        raise UnusableArcError(
+            f"manoeuvre or bad position: a jump of about {sizes[worst]:.2g} m/s",
+            float(times[worst + 1]),
+        )
+
+
+def _start(dynamics: Dynamics, times: Array, observed: Array) -> tuple[Array, Array, Trajectory]:
+    """A first state, the steps, and an orbit to evaluate the forces along."""
+    rate = np.sqrt(dynamics.gravity.gm / length(observed[1:]) ** 3)
+    wide = np.nonzero(np.diff(times) * rate > _WIDEST_STEP)[0]
+    own = slice(max(wide[0] + 1, 4) if len(wide) and wide[0] > 2 else None)
+    spline = PositionSpline(times[own], observed[own])
+    state = spline.state(times[:1])[0]
+    edges = planned_steps(dynamics, state, times[0], times[-1], None, limits.ORBIT_STEPS)
+    if edges[-1] < times[-1]:
+        raise UnusableArcError(
+            "its first positions are no orbit that clears the ground", float(times[0])
+        )
+    if not len(wide):
+        return state, edges, spline
+    rotations = dynamics.system.rotation(stage_times(edges))
+    return (
+        state,
+        edges,
+        integrate(state, edges, dynamics.gravity.harmonics, rotations, 0 * rotations[:, 0]),
+    )
 
 
 def linearised(
-    dynamics_with: Callable[[Mapping[str, float]], Dynamics],
+    dynamics: Dynamics,
     times: Array,
     observed: Array,
     terms: tuple[str, ...],
     used: Array,
+    near: float = 0.3,
 ) -> LinearArc:
-    """Fly and correct until the orbit fits the `used` ones of the ICRF positions `observed`."""
-    state = Tabulated([(times, observed)], "the arc", "TAI").state(times[:1])[0]
-    parameters, orbit = dict.fromkeys(terms, 0.0), None
-    for flight in range(_FLIGHTS):
-        dynamics = dynamics_with(parameters)
-        orbit = propagate_orbit(dynamics, times[0], state, times[-1], guess=orbit)
-        if orbit.edges[-1] < times[-1]:
-            raise UnusableArcError("the flown orbit meets the ground", float(orbit.edges[-1]))
-        propagated = orbit.state(times)
-        if flight == 0:
-            _require_no_manoeuvre(dynamics.gravity.gm, times, propagated[:, :3], observed)
-        partials, held = _partials(dynamics, orbit, times, terms)
-        radial, along, normal = rtn_axes(propagated)
-        axes = np.stack([radial, normal, along], axis=1)
-        arc = LinearArc(
-            parameters, rotated(axes, propagated[:, :3] - observed), axes @ partials, held
-        )
-        change = arc.correction(used)
-        if length(arc.partials @ change).max() < _LINEAR:
+    """Propagate and correct until the orbit fits the `used` ones of the ICRF positions `observed`.
+
+    The forces are evaluated again until the orbit lies within `near` metres (RMS) of where they were.
+    """
+    state, edges, reference = _start(dynamics, times, observed)
+    unknowns = np.append(state, np.zeros(len(terms)))
+    for attempt in range(_PASSES):
+        forces = ForcesAlong.of(dynamics, reference, edges, terms)
+        for step in range(_STEPS):
+            orbit = forces.orbit(unknowns)
+            propagated = orbit.state(times)
+            if attempt == step == 0:
+                _require_no_manoeuvre(dynamics.gravity.gm, times, propagated[:, :3], observed)
+            axes = rtn_axes(propagated)[[0, 2, 1]].swapaxes(0, 1)
+            partials = axes @ forces.partials(orbit, forces.columns, times)
+            arc = LinearArc(
+                terms,
+                unknowns,
+                rotated(axes, propagated[:, :3] - observed),
+                partials,
+                axes,
+                forces,
+                orbit,
+            )
+            change = arc.correction(used)
+            if length(partials @ change).max() < _LINEAR:
+                break
+            unknowns = unknowns + change
+        else:
+            break
+        if rms_length(orbit.state(forces.track.time)[:, :3] - forces.track.position) < near:
             return arc
-        state, parameters = state + change[:6], parameters | arc.fitted(used)[1]
+        reference, edges = orbit, forces.edges
     raise UnusableArcError("the fit does not converge; estimate less, or fit more hours")

@@ -1,59 +1,26 @@
-"""Flies a spacecraft against precise orbits, arc by arc."""
+"""Propagates spacecraft against precise orbits, arc by arc."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
-from forces.base.constants import DAY, Array
+from forces.base.constants import Array
 from forces.base.errors import InputError, require_positive, warn
+from forces.base.progress import each_in_threads
 from forces.base.time import iso
 from forces.estimation.fit import UnusableArcError, linearised
-from forces.formats.sinex import Metadata
+from forces.estimation.fleet import Fleet, NoModelError, observations
+from forces.estimation.statistics import Arc, Validation
 from forces.formats.sp3 import PreciseOrbits
 from forces.orbit.accelerations.empirical import FACTORS
+from forces.orbit.attitude.law import sun_angles
+from forces.orbit.attitude.orbex import MissingAttitudeError
 from forces.orbit.dynamics import ForceModel
-from forces.orbit.track import Vehicle
 
-COMPONENTS = ("radial", "cross", "along")
-_LEAST_COVERAGE = 0.8
-
-
-def _rms(errors: Array) -> dict[str, float]:
-    return dict(zip(COMPONENTS, np.sqrt(np.mean(errors**2, axis=0)).tolist(), strict=True))
-
-
-@dataclass(frozen=True, eq=False)
-class Arc:
-    satellite: str
-    start: str  # ISO 8601 in the SP3 file's time scale
-    mass: float  # kg
-    estimates: dict[str, float]  # `scale` and `drag` are factors; the others are m/s²
-    hours: Array = field(repr=False)  # since the start
-    errors: Array = field(repr=False)  # (n, 3) m, flown less precise: radial, cross, along
-
-    @property
-    def rms(self) -> dict[str, float]:
-        return _rms(self.errors)
-
-
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """`skipped` and `gaps` hold a satellite, a start and a reason each."""
-
-    name: str
-    time_scale: str
-    arcs: list[Arc] = field(default_factory=list, repr=False)
-    skipped: list[dict[str, str]] = field(default_factory=list, repr=False)
-    gaps: list[dict[str, str]] = field(default_factory=list, repr=False)
-    comparisons: dict[str, "Validation"] = field(default_factory=dict, repr=False)
-
-    @property
-    def rms(self) -> dict[str, float]:
-        """Metres, pooled over whole arcs."""
-        return _rms(np.vstack([arc.errors for arc in self.arcs]))
+_ALIKE = 0.999  # the correlation past which two terms count as one
 
 
 @dataclass(frozen=True)
@@ -61,10 +28,8 @@ class Plan:
     hours: float
     fit_hours: float
     terms: tuple[str, ...]
-    carry: bool
-    block: str | None
-    metadata: Metadata | None
-    mass: float | None
+    carry: bool = False
+    every: float | None = None  # hours between the arcs' starts
 
     def check(self, orbits: PreciseOrbits) -> None:
         interval = orbits.interval
@@ -77,111 +42,157 @@ class Plan:
                 f"{orbits.source}: epochs are {interval:g} s apart, too few for this fit; raise "
                 "--fit-hours and --hours"
             )
-        if self.block is not None and self.metadata is None:
-            raise InputError("--block needs --metadata, the IGS satellite metadata file (SINEX)")
-        if self.metadata is not None and orbits.times[0] > self.metadata.newest + 365 * DAY:
-            warn(
-                f"the metadata end in {iso(self.metadata.newest, 'TAI')[:4]}, long before these "
-                "orbits, and a PRN may have passed to another satellite since; fetch a newer file"
+        if self.every is not None and 3600 * require_positive("every", self.every) < interval:
+            raise InputError(
+                f"--every is shorter than the {interval:g} s between epochs; it is in hours"
             )
-
-    def vehicle(self, usual: Vehicle, name: str, time: float) -> Vehicle | None:
-        """`usual` with this satellite's mass and power; None if it is of another block."""
-        known = self.metadata.identify(name, time) if self.metadata else None
-        if self.block is not None and (known is None or not known.belongs_to(self.block)):
-            return None
-        craft, mass = usual.craft, self.mass or (known and known.mass) or usual.mass
         if (
-            known
-            and known.power is not None
-            and (total := sum(t.power for t in craft.transmitters))
+            self.carry
+            and abs((ratio := self.hours / (self.every or self.hours)) - round(ratio)) > 1e-9
         ):
-            scaled = (
-                msgspec.structs.replace(t, power=t.power * known.power / total)
-                for t in craft.transmitters
+            raise InputError(
+                "--carry needs the arc that ends where each starts; let --every divide --hours"
             )
-            craft = msgspec.structs.replace(craft, transmitters=tuple(scaled))
-        return replace(usual, craft=craft, mass=mass)
+
+    def starts(self, orbits: PreciseOrbits) -> Array:
+        """Arcs that hold next to nothing are no arcs, nor are overlapping ones that the orbits' end
+        cuts short.
+        """
+        first, times = orbits.times[0], orbits.times
+        starts = np.arange(first, times[-1], 3600 * (self.every or self.hours))
+        counts = np.diff(
+            np.searchsorted(times, np.array([starts, starts + 3600 * self.hours]) - 1e-3), axis=0
+        )[0]
+        whole = (starts + 3600 * self.hours < times[-1] + 1.5 * orbits.interval) | (starts == first)
+        return np.asarray(
+            starts[(counts > 1) & (whole | ((self.every or self.hours) >= self.hours))]
+        )
 
 
-def _arc_starts(orbits: PreciseOrbits, span: float) -> Iterator[float]:
-    """Arcs follow one another from the first epoch. Those that hold next to nothing are no arcs."""
-    first = orbits.times[0]
-    numbers, counts = np.unique((orbits.times - first + 1e-3) // span, return_counts=True)
-    yield from first + span * numbers[counts > 1]
-
-
-def _observed(
-    orbits: PreciseOrbits, name: str, start: float, span: float, environment: ForceModel
-) -> tuple[Array, Array, int]:
-    """The arc's times and ICRF positions, and how many epochs it lacks."""
-    within = (orbits.times > start - 1e-3) & (orbits.times < start + span - 1e-3)
-    if (flagged := orbits.times[within & orbits.manoeuvres[:, orbits.column(name)]]).size:
-        raise UnusableArcError("manoeuvre flagged in the file", float(flagged[0]))
-    times, positions = orbits.inertial_positions(name, environment.system, within)
-    expected = int(np.ceil(span / orbits.interval - 1e-6))
-    if len(times) < max(_LEAST_COVERAGE * expected, 6):
-        raise UnusableArcError(f"gap: only {len(times)} of {expected} epochs")
-    return times, positions, max(expected - len(times), 0)
-
-
-def _reported(parameters: Mapping[str, float]) -> dict[str, float]:
+def reported(parameters: Mapping[str, float]) -> dict[str, float]:
     return {name: parameter + (name in FACTORS) for name, parameter in parameters.items()}
 
 
-def validate(
-    usual: Vehicle,
+def _alike(terms: list[str], correlations: Array) -> list[str]:
+    """Terms that one other term, or a mixture of the others, can stand in for."""
+    pairs = np.argwhere(np.triu(np.abs(correlations), 1) > _ALIKE)
+    return [f"'{terms[a]}' and '{terms[b]}' cannot be told apart" for a, b in pairs]
+
+
+class _Fit(NamedTuple):
+    """What is kept of an arc until the one before it is known."""
+
+    arc: Arc
+    missing: int
+    whole: dict[str, float]  # the parameters that fit all of it
+    response: Array | None  # (n, 3, terms): how imposed parameters would move its residuals
+
+
+def _fit(
     orbits: PreciseOrbits,
-    names: Sequence[str],
+    fleet: Fleet,
     environment: ForceModel,
     plan: Plan,
-    progress: Callable[[int, int], None],
-) -> Validation:
-    scale, span = orbits.time_scale, 3600 * plan.hours
-    result = Validation(usual.craft.name, scale)
-    starts = list(_arc_starts(orbits, span))
-    work = [
-        (name, start, vehicle)
-        for name in names
-        for start in starts
-        if (vehicle := plan.vehicle(usual, name, start + orbits.interval)) is not None
+    name: str,
+    start: float,
+) -> _Fit:
+    span, vehicle = 3600 * plan.hours, fleet.vehicle(name, start + orbits.interval)
+    seen = observations(orbits, fleet, name, start, span, environment.system)
+    early = seen.times <= start + 3600 * plan.fit_hours + 1e-3
+    seen.require(early, min(3600 * plan.fit_hours, span))
+    used = early | plan.carry
+    try:
+        linear = linearised(
+            environment.dynamics(vehicle), seen.times, seen.positions, plan.terms, used
+        )
+    except MissingAttitudeError as error:
+        raise UnusableArcError(str(error).rpartition(";")[0]) from None
+    for term in linear.held:
+        warn(f"'{term}' is not estimated: its force is switched off or absent on this orbit")
+    (errors, parameters), (sigma, correlations) = linear.fitted(used), linear.uncertainty(used)
+    response, track = None, linear.forces.track
+    if plan.carry:
+        errors, units = (
+            linear.fitted(early, parameters)[0],
+            np.diag([sigma[term] + 1e-12 for term in parameters]),
+        )
+        moved = (
+            linear.fitted(
+                early, dict(zip(parameters, unit + list(parameters.values()), strict=True))
+            )[0]
+            for unit in units
+        )
+        response = (
+            np.stack([np.zeros_like(errors), *(own - errors for own in moved)], axis=2)[..., 1:]
+            / units.diagonal()
+        )
+    arc = Arc(
+        name, iso(start, orbits.time_scale, 0), vehicle.mass, reported(parameters),
+        (seen.times - start) / 3600,
+        errors, plan.fit_hours, sigma, float(np.degrees(sun_angles(track)[0].mean())),
+        bool(track.sunlit.min() < 0.5), _alike(list(sigma), correlations),
+    )  # fmt: skip
+    return _Fit(arc, seen.missing, parameters, response)
+
+
+def _carried(own: _Fit, before: _Fit) -> Arc:
+    assert own.response is not None
+    taken = own.whole | {term: value for term, value in before.whole.items() if term in own.whole}
+    errors = own.arc.errors + own.response @ [
+        taken[term] - value for term, value in own.whole.items()
     ]
-    if not work:
-        raise InputError(
-            f"{orbits.source}: has no arc of a satellite of block {plan.block}; check the block's "
-            "name against the metadata, such as IIR, IIR-M or IIF"
-        )
-    least_early = max(3, _LEAST_COVERAGE * min(3600 * plan.fit_hours, span) // orbits.interval)
-    carried: dict[tuple[str, int], dict[str, float]] = {}
-    for done, (name, start, vehicle) in enumerate(work):
-        progress(done, len(work))
-        label = {"satellite": name, "start": iso(start, scale, 0)}
-        number = round((start - starts[0]) / span)
+    return replace(
+        own.arc,
+        errors=errors,
+        estimates=reported(taken),
+        sigma=before.arc.sigma,
+        warnings=before.arc.warnings,
+    )
+
+
+def validate(
+    title: str, orbits: PreciseOrbits, work: Sequence[tuple[str, float]], fleet: Fleet,
+    environment: ForceModel,
+    plan: Plan, progress: Callable[[int, int], None],
+) -> Validation:  # fmt: skip
+    """`work` lists each arc's satellite and start."""
+
+    def attempt(item: tuple[str, float]) -> _Fit | UnusableArcError:
         try:
-            times, positions, missing = _observed(orbits, name, start, span, environment)
-            early, whole = times <= start + 3600 * plan.fit_hours + 1e-3, np.ones(len(times), bool)
-            if early.sum() < least_early:
-                raise UnusableArcError(f"gap: only {early.sum()} epochs in the hours to fit")
-            dynamics = partial(environment.dynamics, vehicle)
-            arc = linearised(dynamics, times, positions, plan.terms, whole if plan.carry else early)
-            if plan.carry:
-                carried[name, number + 1] = arc.fitted(whole)[1]
-                if (name, number) not in carried:
-                    raise UnusableArcError("no arc before it to carry estimates from")
+            return _fit(orbits, fleet, environment, plan, *item)
         except UnusableArcError as error:
-            when = "" if error.time is None else f" at {iso(error.time, scale, 0)}"
-            result.skipped.append(label | {"reason": f"{error}{when}"})
-            continue
-        for term in arc.held:
-            warn(f"'{term}' is not estimated: its force is switched off or absent on this orbit")
-        errors, parameters = arc.fitted(early, carried.get((name, number)))
-        hours = (times - start) / 3600
-        result.arcs.append(
-            Arc(name, label["start"], vehicle.mass, _reported(parameters), hours, errors)
+            return error.with_traceback(None)
+
+    scale, fits, unmodelled = orbits.time_scale, dict[tuple[str, int], _Fit](), set[str]()
+    result = Validation(title, scale)
+    progress(0, len(work))
+    for done, ((name, start), found) in enumerate(
+        zip(work, each_in_threads(attempt, work), strict=True), 1
+    ):
+        progress(done, len(work))
+        label, before = (
+            {"satellite": name, "start": iso(start, scale, 0)},
+            fits.pop((name, round(start)), None),
         )
-        if missing:
-            result.gaps.append(label | {"reason": f"gap: {missing} epochs are missing"})
-    progress(len(work), len(work))
+        if isinstance(found, _Fit) and plan.carry:
+            fits[name, round(start + 3600 * plan.hours)] = found
+            found = (
+                found if before else UnusableArcError("no arc before it to carry estimates from")
+            )
+        if isinstance(found, UnusableArcError):
+            if name not in unmodelled or not isinstance(found, NoModelError):
+                result.skipped.append(label | {"reason": found.reason(scale)})
+            unmodelled |= {name} if isinstance(found, NoModelError) else set()
+            continue
+        result.arcs.append(_carried(found, before) if before else found.arc)
+        if found.missing:
+            result.gaps.append(label | {"reason": f"gap: {found.missing} epochs are missing"})
+    if unmodelled:
+        warn(f"no bundled model fits {', '.join(sorted(unmodelled))}, so they are left out")
+    for note, count in Counter(note for arc in result.arcs for note in arc.warnings).most_common(6):
+        warn(
+            f"{note} on {count} of {len(result.arcs)} arcs; estimate fewer terms, or fit more hours"
+        )
     if not result.arcs:
         why = "; ".join(dict.fromkeys(entry["reason"] for entry in result.skipped[:6]))
         raise InputError(f"{orbits.source}: no arc can be judged ({why}); change --hours or --sat")

@@ -11,7 +11,7 @@ from forces.base.errors import InputError, match_name
 from forces.base.files.schema import located
 from forces.base.files.text import one_line, read_text
 from forces.base.time import J2000, SCALES, iso, parse_time
-from forces.formats.trajectories import Tabulated
+from forces.formats.trajectories import Segment, Tabulated
 
 # Rows of vectors times these give ICRF axes.
 _FRAMES = {"ICRF": np.eye(3), "GCRF": np.eye(3), "EME2000": erfa.bp06(J2000, 0.0)[0]}
@@ -100,4 +100,4 @@ def read_oem(path: Path, centre: str, scale: str) -> Tabulated:
     text = read_text(path)
     with located(path):
         segments = parse_oem(text, centre)
-    return Tabulated(segments, str(path), scale)
+    return Tabulated([Segment(*own) for own in segments], str(path), scale)

@@ -1,5 +1,6 @@
 """The IGS satellite metadata file (SINEX): which vehicle flew under a PRN, its mass and its power."""
 
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -15,14 +16,25 @@ from forces.base.time import clock_reading
 _DATED = ("PRN", "MASS", "TX_POWER")
 
 
+# The names that people say, and the blocks that they stand for in the file.
+_SPOKEN = {
+    "III": "GPS-III[AF]?", "FOC": "GAL-2", "IOV": "GAL-1", "GLONASS-M": r"GLO-M\+?", "GLO-M": r"GLO-M\+?",
+    "GLONASS-K": "GLO-K.*", "GLONASS": "GLO.*", "GALILEO": "GAL-.*", "BEIDOU": "BDS-.*", "QZSS": "QZS-.*",
+}  # fmt: skip
+
+
 class Identity(NamedTuple):
     block: str
     mass: float | None  # kg
     power: float | None  # W
+    svn: str  # the space vehicle number, such as G063
 
     def belongs_to(self, block: str) -> bool:
         """Whole words match: IIR takes in GPS-IIR-A, -B and -M, and II does not."""
-        return f"-{block.strip().upper()}-" in f"-{self.block.upper()}-"
+        word = re.sub(r"[\s_]+", "-", block.strip().upper()).replace("BLOCK-", "")
+        if spoken := _SPOKEN.get(re.sub("^(GPS|GALILEO|GAL)-(?=III$|FOC|IOV)", "", word)):
+            return bool(re.fullmatch(spoken, self.block.upper()))
+        return f"-{word}-" in f"-{self.block.upper()}-"
 
 
 def _time(word: str, open_end: float) -> float:
@@ -80,6 +92,7 @@ class Metadata:
             self._blocks.get(vehicle, ""),
             float(mass or 0) or None,
             None if power is None else float(power),
+            vehicle,
         )
 
 

@@ -1,19 +1,25 @@
 """Trajectories that are given, not flown: tables of states, interpolated."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import maximum_filter1d
 
 from forces.base.constants import Array
-from forces.base.errors import InputError
+from forces.base.directions import angle_between, length
+from forces.base.errors import InputError, warn
 from forces.base.files.schema import located
 from forces.base.files.tables import Table, read_table
 from forces.base.time import SCALES, iso, parse_time
+from forces.formats.sampling import local_polynomial, long_steps
 
 _DEGREE = 9
+# Radians of orbit. A spline bridges less than this to about a millionth of the radius.
+_WIDEST_BRIDGE = 0.5
 _SLACK = 2e-3  # s; files round their times
 
 
@@ -35,36 +41,146 @@ def require_span(time: Array, first: float, last: float, source: str, scale: str
         )
 
 
-class Tabulated:
-    """Segments of (times, states); no spline crosses from one to the next.
+class Segment(NamedTuple):
+    """States (n, 6), or positions (n, 3), in ICRF axes. No interpolation crosses from one to the next."""
 
-    States without velocities get them from the positions.
-    """
+    times: Array
+    states: Array
+    span: tuple[float, float] = (-np.inf, np.inf)  # the part that may be used
+    polynomial: tuple[int, bool] | None = (
+        None  # the file's own: so many points, and whether Hermite's
+    )
+    gaps: Array | None = None  # for each step; by default found from the times
 
-    def __init__(self, segments: Sequence[tuple[Array, Array]], source: str, scale: str) -> None:
-        usable = sorted((s for s in segments if len(s[0]) > 1), key=lambda segment: segment[0][0])
-        if not usable:
-            raise InputError(f"{source}: holds fewer than two states in a row; extend it")
-        self._source, self._scale = source, scale
-        self.edges = np.unique(np.concatenate([times for times, _ in usable]))
-        self.spans = np.array([(times[0], times[-1]) for times, _ in usable])
-        self._splines = [
-            make_interp_spline(t - t[0], states, k=min(_DEGREE, len(t) - 1 - len(t) % 2))
-            for t, states in usable
-        ]
+    def turns(self) -> Array:
+        """About the angle that the orbit turns through in each step."""
+        chords = length(np.diff(self.states[:, :3], axis=0)) / np.diff(self.times)
+        speeds = (
+            length(self.states[1:, 3:])
+            if self.states.shape[1] == 6
+            else maximum_filter1d(chords, 3)
+        )
+        return np.asarray(
+            np.diff(self.times) * speeds / np.maximum(length(self.states[1:, :3]), 1.0)
+        )
+
+
+def _require_fitting_velocities(segment: Segment, source: str) -> None:
+    chords = np.diff(segment.states[:, :3], axis=0) / np.diff(segment.times)[:, None]
+    stated, radius = (
+        (segment.states[1:, 3:] + segment.states[:-1, 3:]) / 2,
+        length(segment.states[1:, :3]),
+    )
+    turns = angle_between(segment.states[1:, :3], segment.states[:-1, :3])
+    # A chord and the mean of its ends' velocities differ by a twelfth of the turn squared.
+    allowed = (0.002 + turns**2 / 4) * length(chords) + 1e-6 * radius / np.diff(segment.times)
+    ratio = np.median(length(stated) / (length(chords) + 1e-9))
+    if np.mean(length(chords - stated) > allowed) > 0.5 and (
+        np.median(segment.turns()) < 3 or ratio > 100
+    ):
+        raise InputError(
+            f"{source}: its velocities do not fit its positions (they are {ratio:.3g} times the change of "
+            "position); check the units of both, and that they are in one frame"
+        )
+
+
+class PositionSpline:
+    """One smooth curve through positions (n, 3), which gives velocities too."""
+
+    def __init__(self, times: Array, positions: Array) -> None:
+        self.edges, degree = times, min(_DEGREE, len(times) - 1 - len(times) % 2)
+        self._spline = make_interp_spline(times - times[0], positions, k=degree)
 
     def state(self, time: Array) -> Array:
+        rates = (0, 1) if self._spline.c.shape[1] == 3 else (0,)  # whole states may be given too
+        return np.hstack([self._spline(time - self.edges[0], rate) for rate in rates])
+
+
+class Tabulated:
+    """Interpolated segments. A short gap is bridged with a warning, and a time in a long one is refused."""
+
+    def __init__(self, segments: Sequence[Segment], source: str, scale: str) -> None:
+        self._source, self._scale, self._pieces = source, scale, list[Segment]()
+        for segment in sorted(
+            (s for s in segments if len(s.times) > 1), key=lambda s: max(s.times[0], s.span[0])
+        ):
+            if segment.states.shape[1] == 6:
+                _require_fitting_velocities(segment, source)
+            gaps = long_steps(segment.times) if segment.gaps is None else segment.gaps
+            cuts = np.nonzero(gaps & (segment.turns() > _WIDEST_BRIDGE))[0] + 1
+            for rows in np.split(np.arange(len(segment.times)), cuts):
+                span = (
+                    max(segment.times[rows[0]], segment.span[0]),
+                    min(segment.times[rows[-1]], segment.span[1]),
+                )
+                if span[0] < span[1] and (
+                    len(rows) > 7 or not len(cuts) or segment.states.shape[1] == 6
+                ):
+                    own = (
+                        segment.times[rows],
+                        segment.states[rows],
+                        span,
+                        segment.polynomial,
+                        gaps[rows[:-1]],
+                    )
+                    self._pieces.append(Segment(*own))
+        if not self._pieces:
+            raise InputError(f"{source}: holds too few states in a row; extend it")
+        self.spans = np.array([piece.span for piece in self._pieces])
+        self.edges = np.unique(
+            np.concatenate([piece.times.clip(*piece.span) for piece in self._pieces])
+        )
+        self.least_radius = min(float(length(piece.states[:, :3]).min()) for piece in self._pieces)
+        self._interpolators = [self._interpolator(piece) for piece in self._pieces]
+
+    def _interpolator(self, piece: Segment) -> Callable[[Array], Array]:
+        times, states, polynomial = piece.times, piece.states, piece.polynomial
+        if polynomial is None and (coarsest := piece.turns().max()) > _WIDEST_BRIDGE:
+            polynomial = (4, True) if states.shape[1] == 6 else None
+            if coarsest > 2 * _WIDEST_BRIDGE or polynomial is None:
+                warn(
+                    f"{self._source}: its states lie up to {np.degrees(coarsest):.0f}° of orbit "
+                    f"apart, so those between are rough; give closer ones"
+                )
+        if polynomial is not None:
+            return partial(
+                local_polynomial, times, states, points=polynomial[0], hermite=polynomial[1]
+            )
+        return PositionSpline(times, states).state
+
+    def gap_notes(self) -> list[str]:
+        """The spans between segments, which hold no state."""
+        ends = zip(self.spans[:-1, 1], self.spans[1:, 0], strict=True)
+        return [self._gap(first, last) for first, last in ends if last > first + _SLACK]
+
+    def _gap(self, first: float, last: float) -> str:
+        return (
+            f"{self._source}: has a gap from {iso(first, self._scale, 0)} to "
+            f"{iso(last, self._scale, 0)} {self._scale}"
+        )
+
+    def state(self, time: Array) -> Array:
+        require_span(time, self.edges[0], self.edges[-1], self._source, self._scale)
         index = np.maximum(np.searchsorted(self.spans[:, 0], time + _SLACK) - 1, 0)
         result = np.empty((len(time), 6))
         for k in np.unique(index):
-            own, (first, last), spline = index == k, self.spans[k], self._splines[k]
-            require_span(time[own], first, last, self._source, self._scale)
-            values = spline(time[own] - first)
-            result[own] = (
-                values
-                if values.shape[1] == 6
-                else np.hstack([values, spline(time[own] - first, 1)])
-            )
+            own, piece = index == k, self._pieces[k]
+            if (time[own] > piece.span[1] + _SLACK).any():
+                gap = self._gap(piece.span[1], self.spans[min(k + 1, len(self.spans) - 1), 0])
+                raise InputError(
+                    f"{gap}, too long to bridge; fill it, or change `epoch` and `duration`"
+                )
+            assert piece.gaps is not None
+            met = np.nonzero(
+                piece.gaps & (piece.times[1:] > time.min()) & (piece.times[:-1] < time.max())
+            )[0]
+            if len(met) and len(time) > 1:
+                first = int(piece.gaps.argmax())
+                more = f", and {piece.gaps.sum() - 1} more" * (piece.gaps.sum() > 1).item()
+                warn(
+                    f"{self._gap(*piece.times[first : first + 2])}{more}; states there are interpolated"
+                )
+            result[own] = self._interpolators[k](time[own])
         return result
 
 
@@ -96,5 +212,5 @@ def read_state_table(path: Path, scale: str, epoch: float | None) -> Tabulated:
     if table.find("vx") is not None:
         columns += [table.numbers(table.require(f"v{a}"), {"m/s": 1.0, "km/s": 1e3}) for a in "xyz"]
     return Tabulated(
-        [(table_times(table, scale, epoch), np.column_stack(columns))], str(path), scale
+        [Segment(table_times(table, scale, epoch), np.column_stack(columns))], str(path), scale
     )

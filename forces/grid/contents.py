@@ -55,3 +55,5 @@ class Contents:
     drawing: Drawing | None
     jumps: JumpSamples | None = field(default=None, kw_only=True)
     gas_response: PlanetResponse | None = field(default=None, kw_only=True)
+    # (latitude, longitude, 3) N per radian of the wings' offset and per W/m², for calibrated satellites.
+    wing_response: Array | None = field(default=None, kw_only=True)

@@ -94,6 +94,16 @@ def _put_extras(file: Any, table: Contents) -> None:
     for name, tables in (("planet", table.planet_response), ("gas", table.gas_response)):
         if tables is not None:
             _put_beam_tables(file, name, tables)
+    if table.wing_response is not None:
+        shape = ("wing_latitude", "wing_longitude", "axis")
+        _put(
+            file,
+            "wing_response",
+            shape,
+            table.wing_response,
+            "N m2 W-1 rad-1",
+            "force by the wings' offset",
+        )
     if table.jumps is not None:
         _put_jumps(file, table.jumps)
     if (drawing := table.drawing) is not None:
@@ -229,9 +239,14 @@ def _read_contents(file: Any) -> tuple[Contents, int | None]:
         drawing = Drawing._make([*arrays, facts["drawing"]])
     provenance = msgspec.convert(facts, Provenance, strict=False)
     planet = _read_beam_tables(file, "planet", craft, PANELS + 2 * len(craft.panels))
+    wings = file["wing_response"][...].astype(float) if "wing_response" in file.variables else None
+    _require(
+        wings is None or (len(wings) > 1 and wings.shape[1:] == (2 * len(wings) - 1, 3)),
+        "the wings",
+    )
     contents = Contents(
         craft, provenance, rows, patches, planet, drawing, jumps=_read_jumps(file, craft, nodes[0] - 1),
-        gas_response=_read_beam_tables(file, "gas", craft, PANELS),
+        gas_response=_read_beam_tables(file, "gas", craft, PANELS), wing_response=wings,
     )  # fmt: skip
     if facts["kind"] == "series":
         _require(len(nodes) == 1 and 0 <= facts["order"] <= HIGHEST_ORDER, "the samples")

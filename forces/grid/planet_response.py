@@ -6,6 +6,7 @@ to each other (shadows, reflections) is a smaller correction, traced in a few po
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -75,3 +76,8 @@ class PlanetResponse:
         if len(self.together):
             _add_poses(result, self.together, self._blend.weights(suns), sources, flux)
         return result
+
+
+class LightResponse(Protocol):
+    def respond(self, suns: Array, sources: Array, flux: Array) -> Array:
+        """As `PlanetResponse.respond`."""

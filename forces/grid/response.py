@@ -288,7 +288,7 @@ def respond(
         np.full(len(sides.panel) if len(patches) else 0, -1, np.int32), np.empty((max(counts), 7)),
     )  # fmt: skip
     _respond(
-        np.cumsum([0, *counts]), lit, light, sides, coefficients, exchange, 
+        np.cumsum([0, *counts]), lit, light, sides, coefficients, exchange,
         np.ascontiguousarray(weights, "f4"), np.ascontiguousarray(poses), np.ascontiguousarray(suns),
         tuple(arm), float(pixel), work,
     )  # fmt: skip

@@ -144,6 +144,7 @@ def fit_series(
     series = Series(
         table.craft, table.provenance, rows, patches, table.planet_response, table.drawing,
         usual if order is None else int(order), gas_response=table.gas_response,
+        wing_response=table.wing_response,
     )  # fmt: skip
     if tolerance is None:
         return series

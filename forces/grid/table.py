@@ -1,10 +1,10 @@
 """What a grid and a Fourier series have in common: forces for any Sun direction, flux and mass."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -123,6 +123,20 @@ class ForceTable(Contents, ABC):
         thermal = Selection("thermal", False, 0).of(self.responses, panels, SOLAR_CONSTANT)
         return write_grid_file(path, self, thermal, *self._file_layout())
 
+    def scaled(self, factor: float) -> Self:
+        """The same table with every force and torque of sunlight and recoil multiplied by `factor`."""
+
+        def grown(own: Any) -> dict[str, Array]:
+            rows, patches = own.responses * factor, own.patches.copy()
+            rows[..., response.LIT_AREA] = own.responses[..., response.LIT_AREA]
+            patches[..., patch.FRONT_PUSH :] *= factor
+            return {"responses": rows, "patches": patches}
+
+        changes: dict[str, Any] = grown(self)
+        if self.jumps is not None:
+            changes["jumps"] = replace(self.jumps, **grown(self.jumps))  # type: ignore[arg-type]
+        return replace(self, **changes)
+
     @abstractmethod
     def _file_layout(self) -> tuple[dict[str, Any], list[Variable]]:
         """The attributes and variables that only this kind of table has, coordinates first."""
@@ -207,6 +221,9 @@ class Selection(NamedTuple):
         thermal += own[..., response.UNLIT : response.UNLIT + 6]
         if self.include == "everything":
             return np.concatenate([srp, thermal, rows[..., response.LIT_AREA, None]], axis=-1)
+        if self.include == "apart":  # the force that follows the light, and the one that needs none
+            unlit = own[..., response.UNLIT : response.UNLIT + 3]
+            return np.concatenate([(srp + thermal)[..., :3] - unlit, unlit], axis=-1)
         wrench = {"srp": srp, "thermal": thermal, "both": srp + thermal}[self.include]
         return np.ascontiguousarray(wrench[..., self.first : self.first + 3])
 

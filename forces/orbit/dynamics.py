@@ -1,6 +1,6 @@
-"""The set of forces that an orbit is flown with."""
+"""The set of forces that an orbit is propagated with."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -9,11 +9,12 @@ import numpy as np
 from forces.base.constants import Array
 from forces.base.directions import rotated_back
 from forces.base.errors import InputError, match_name, warn
-from forces.orbit.accelerations import attraction, radiation
-from forces.orbit.accelerations.drag import Drag
-from forces.orbit.accelerations.empirical import term_acceleration
+from forces.formats.ocean_tides import OceanTideModel
+from forces.orbit.accelerations import attraction, radiation, tides
+from forces.orbit.accelerations.ecom import DEFAULT_SHADOW_RULE
+from forces.orbit.accelerations.empirical import FACTORS, term_acceleration
+from forces.orbit.accelerations.vehicle_terms import WingLag, YBias
 from forces.orbit.track import Track, Vehicle
-from forces.planets.atmosphere import SpaceWeather
 from forces.planets.gravity import GravityField
 from forces.planets.solar_system import SolarSystem
 from forces.surface.optics import INFRARED, SOLAR
@@ -26,6 +27,7 @@ GRAVITATIONAL = (
     "planets",
     "tides",
     "pole-tide",
+    "ocean-tides",
     "relativity",
 )
 SWITCHES = (
@@ -54,22 +56,25 @@ class Dynamics:
     vehicle: Vehicle
     gravity: GravityField
     forces: tuple[Force, ...]  # all but the central body's field
-    # Amounts of empirical terms; for "scale" and "drag", the factor less one.
+    # Parameters of empirical terms; for "scale" and "drag", the factor less one.
     terms: Mapping[str, float] = field(default_factory=dict)
+    ecom_shadow: str = DEFAULT_SHADOW_RULE
 
     def track(self, time: Array, state: Array, replay: bool = False) -> Track:
         return Track(self.system, self.vehicle, time, state, replay)
 
-    def perturbations(self, track: Track, only: Container[str] | None = None) -> dict[str, Array]:
-        parts = {
-            f.name: f.acceleration(track) for f in self.forces if only is None or f.name in only
-        }
-        if self.terms and only is None:
-            each = (
-                size * term_acceleration(name, track, parts) for name, size in self.terms.items()
-            )
-            parts["empirical"] = sum(each, np.zeros_like(track.position))
+    def perturbations(self, track: Track) -> dict[str, Array]:
+        parts = {force.name: force.acceleration(track) for force in self.forces}
+        if (own := self.vehicle.terms) is not None:
+            parts |= {name: own.scale * parts[name] for name in FACTORS["scale"] if name in parts}
+        if self.terms:
+            parts["empirical"] = self.partials(track, parts, self.terms) @ list(self.terms.values())
         return parts
+
+    def partials(self, track: Track, parts: Mapping[str, Array], terms: Iterable[str]) -> Array:
+        """The acceleration (n, 3, terms) per unit of each empirical term, given the modelled `parts`."""
+        columns = [term_acceleration(name, track, parts, self.ecom_shadow) for name in terms]
+        return np.stack(columns, axis=2) if columns else np.zeros((len(track.time), 3, 0))
 
     def accelerations(self, track: Track) -> dict[str, Array]:
         """Every force by name, the central body's included."""
@@ -94,14 +99,17 @@ def checked_switches(names: Iterable[str]) -> frozenset[str]:
     return frozenset(match_name(name, SWITCHES, "the force") for name in names)
 
 
-def _gravitational(system: SolarSystem, gravity: GravityField) -> list[Force]:
+def _gravitational(
+    system: SolarSystem, gravity: GravityField, ocean: OceanTideModel | None
+) -> list[Force]:
     others = [name for name in system.bodies if name != system.centre]
     forces: list[Force] = [attraction.ThirdBodies(n, (n,)) for n in ("sun", "moon") if n in others]
     forces.append(
         attraction.ThirdBodies("planets", tuple(n for n in others if n not in ("sun", "moon")))
     )
     if system.centre == "earth":
-        forces += [attraction.SolidTides(gravity), attraction.PoleTide(gravity)]
+        forces += [tides.SolidTides(gravity), tides.PoleTide(gravity)]
+        forces += [tides.OceanTides(gravity, ocean)] if ocean else []
     return [*forces, attraction.Relativity(gravity.gm)]
 
 
@@ -109,12 +117,12 @@ def _on_surfaces(
     system: SolarSystem,
     vehicle: Vehicle,
     without: frozenset[str],
-    weather: SpaceWeather,
+    drag: Force | None,
 ) -> list[Force]:
     forces: list[Force] = [radiation.SolarPressure()]
     bands = "albedo" not in without, "infrared" not in without
     light = radiation.PlanetLight(bands) if any(bands) and system.body.ground else None
-    airy = system.centre == "earth" and "drag" not in without
+    airy = drag is not None and "drag" not in without
     if vehicle.response is None:
         if light or airy:
             warn(
@@ -130,9 +138,13 @@ def _on_surfaces(
             radiation.PlanetPressure(n, b, light)
             for n, b in (("albedo", SOLAR), ("infrared", INFRARED))
         ]
+    if vehicle.terms is not None and "srp" not in without:
+        forces += [YBias(vehicle.terms)] + [WingLag(vehicle.terms)] * (
+            vehicle.wing_response is not None
+        )
     if vehicle.craft.transmitters:
         forces.append(radiation.AntennaThrust())
-    return [*forces, Drag(weather)] if airy else forces
+    return [*forces, drag] if drag and airy else forces
 
 
 def assemble_dynamics(
@@ -140,14 +152,16 @@ def assemble_dynamics(
     vehicle: Vehicle,
     gravity: GravityField,
     without: frozenset[str],
-    weather: SpaceWeather,
+    drag: Force | None,
     terms: Mapping[str, float] | None = None,
     custom: Sequence[Force] = (),
+    ocean: OceanTideModel | None = None,
+    ecom_shadow: str = DEFAULT_SHADOW_RULE,
 ) -> Dynamics:
-    """All forces that apply, less those named. Some have a memory, so each flight needs its own."""
-    forces = _gravitational(system, gravity)
+    """All forces that apply, less those named. Some have a memory, so each orbit needs its own."""
+    forces = _gravitational(system, gravity, ocean)
     if vehicle.sunlight is not None:
-        forces += _on_surfaces(system, vehicle, without, weather)
+        forces += _on_surfaces(system, vehicle, without, drag)
     gravity = gravity.truncated(0) if "harmonics" in without else gravity
     kept = tuple(force for force in forces if force.name not in without)
     taken = {"gravity", "harmonics", "empirical", *(force.name for force in kept)}
@@ -156,4 +170,4 @@ def assemble_dynamics(
             f"the force '{name}' has the name of one of sunforce's; rename your function, or leave "
             "ours out with `without`"
         )
-    return Dynamics(system, vehicle, gravity, (*kept, *custom), terms or {})
+    return Dynamics(system, vehicle, gravity, (*kept, *custom), terms or {}, ecom_shadow)

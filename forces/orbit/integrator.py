@@ -146,3 +146,57 @@ def integrate(
         np.array(state), edges, field, matrices, np.ascontiguousarray(others), floor
     )
     return Solution(edges[: len(states)], states, pulls)
+
+
+@kernel
+def _integrate_variations(
+    edges: Array, gradients: Array, forcing: Array, steps: Array, elapsed: Array, weights: Array
+) -> Array:
+    columns, wanted = 6 + forcing.shape[2], 0
+    result, pull = np.empty((len(steps), 3, columns)), np.zeros((STAGES, 3, columns))
+    place, rate, stage = (
+        np.zeros((3, columns)),
+        np.zeros((3, columns)),
+        np.empty((STAGES, 3, columns)),
+    )
+    for k in range(3):
+        place[k, k] = rate[k, k + 3] = 1.0
+    for step in range(len(edges) - 1):
+        size = edges[step + 1] - edges[step]
+        for _ in range(4):
+            for i, k, c in np.ndindex(STAGES, 3, columns):
+                bend = 0.0
+                for j in range(STAGES):
+                    bend += _STAGE_WEIGHTS[i, j] * pull[j, k, c]
+                stage[i, k, c] = place[k, c] + size * (NODES[i] * rate[k, c] + size * bend)
+            for i, k, c in np.ndindex(STAGES, 3, columns):
+                at = step * STAGES + i
+                pull[i, k, c] = forcing[at, k, c - 6] if c >= 6 else 0.0
+                for j in range(3):
+                    pull[i, k, c] += gradients[at, k, j] * stage[i, j, c]
+        while wanted < len(steps) and steps[wanted] == step:
+            for k, c in np.ndindex(3, columns):
+                result[wanted, k, c] = place[k, c] + elapsed[wanted] * rate[k, c]
+                for j in range(STAGES):
+                    result[wanted, k, c] += size * size * weights[wanted, j] * pull[j, k, c]
+            wanted += 1
+        for k, c in np.ndindex(3, columns):
+            place[k, c] += size * rate[k, c]
+            for j in range(STAGES):
+                place[k, c] += size * size * _END_WEIGHTS[0, j] * pull[j, k, c]
+                rate[k, c] += size * _END_WEIGHTS[1, j] * pull[j, k, c]
+    return result
+
+
+def integrate_variations(edges: Array, gradients: Array, forcing: Array, times: Array) -> Array:
+    """The variational equations, δẍ = G δx + ∂a/∂p, by the same method (Montenbruck and Gill; second-hand).
+
+    The gravity gradients G (n, 3, 3) and the `forcing` ∂a/∂p (n, 3, k) are given at `stage_times(edges)`.
+    The result (times, 3, 6 + k) holds the position rows of the state transition matrix, and then of
+    the sensitivity matrix, at the ascending `times`.
+    """
+    steps = np.clip(np.searchsorted(edges, times, side="right") - 1, 0, len(edges) - 2)
+    elapsed = times - edges[steps]
+    weights = _weights(_TWICE, elapsed / np.diff(edges)[steps])
+    arrays = map(np.ascontiguousarray, (gradients, forcing, steps, elapsed, weights))
+    return np.asarray(_integrate_variations(edges, *arrays))

@@ -26,14 +26,15 @@ _SHORTEST_STEP = 1e-3
 _ON_THE_GROUND = 0.05  # m
 
 
-def _with_events(edges: Array, events: Array) -> Array:
+def with_events(edges: Array, events: Array) -> Array:
     """`edges` with the events inside added, and none left so near to another as to make a sliver."""
     events = events[(events > edges[0] + _SHORTEST_STEP) & (events < edges[-1] - _SHORTEST_STEP)]
     merged = np.sort(np.concatenate([edges, events]))
     return np.asarray(merged[np.append(True, np.diff(merged) > 1e-6)])
 
 
-def _rough_cuts(edges: Array, others: Array) -> Array:
+def rough_cuts(edges: Array, others: Array) -> Array:
+    """Times that cut up each step in which the accelerations `others`, at its stages, are far from smooth."""
     sizes, values = np.diff(edges), others.reshape(-1, STAGES, 3)
     # Strong forces, such as drag in a descent, are held to a share of themselves.
     allowed = _ROUGH + 1e-4 * length(values).max(axis=1) * sizes * (
@@ -51,17 +52,23 @@ def _landing(dynamics: Dynamics, solution: Solution) -> float | None:
     return float(found[0]) if len(found) else None
 
 
-def _relax(
-    dynamics: Dynamics, state: Array, edges: Array, guess: Solution | None
-) -> Solution | None:
+def planned_steps(
+    dynamics: Dynamics, state: Array, start: float, end: float, longest: float | None, most: int
+) -> Array:
+    """Step edges that resolve the orbit and its gravity field, until `end` or for `most` steps."""
+    gravity, floor = dynamics.gravity, 0.99 * dynamics.system.body.polar_radius
+    share = min(1.0, 130 / max(gravity.degree, 1))
+    return np.asarray(
+        plan_steps(state, gravity.gm, start, end, share, longest or _LONGEST_STEP, most, floor)
+    )
+
+
+def _relax(dynamics: Dynamics, state: Array, edges: Array) -> Solution | None:
     """The orbit over `edges`, cut short at the ground; None if the passes do not settle."""
     system, field = dynamics.system, dynamics.gravity.harmonics
     floor = 0.999 * system.body.polar_radius
-    if guess is None or guess.edges[-1] < edges[-1]:
-        times = stage_times(edges)
-        guess = integrate(
-            state, edges, field, system.rotation(times), np.zeros((len(times), 3)), floor
-        )
+    times = stage_times(edges)
+    guess = integrate(state, edges, field, system.rotation(times), np.zeros((len(times), 3)), floor)
     moved_before = 0.0
     for number in range(_PASSES):
         if (landing := _landing(dynamics, guess)) is not None and landing < edges[-1]:
@@ -70,7 +77,7 @@ def _relax(
             return None
         steps, last = edges, guess
         if dynamics.vehicle.sunlight is not None and system.occulters:
-            steps = _with_events(edges, shadow_crossings(system, last.state, edges)[0])
+            steps = with_events(edges, shadow_crossings(system, last.state, edges)[0])
         times = stage_times(steps)
         track = dynamics.track(times, last.state(times))
         others = sum(dynamics.perturbations(track).values(), np.zeros((len(times), 3)))
@@ -87,10 +94,10 @@ def _relax(
         )
         if not np.isfinite(moved) or (number > 1 and moved > max(moved_before, 1e3 * settled)):
             return None
-        cuts = _rough_cuts(steps, others) if number < 6 else edges[:0]
+        cuts = rough_cuts(steps, others) if number < 6 else edges[:0]
         if not len(cuts) and moved * min(moved / (moved_before or 1e-300), 1.0) < settled:
             return guess if _landing(dynamics, guess) is None else _cut_at_ground(dynamics, guess)
-        edges, moved_before = _with_events(edges, cuts), moved
+        edges, moved_before = with_events(edges, cuts), moved
     return None
 
 
@@ -118,30 +125,23 @@ def propagate_orbit(
     state: Array,
     end: float,
     longest_step: float | None = None,
-    guess: Solution | None = None,
 ) -> Solution:
-    """The orbit from `state` at `start` until `end`, or until it meets the ground.
-
-    A `guess` from a nearly equal flight saves passes.
-    """
-    system, gravity = dynamics.system, dynamics.gravity
+    """The orbit from `state` at `start` until `end`, or until it meets the ground."""
+    system = dynamics.system
     longest = np.inf if system.centre == "sun" else _LONGEST_PLANETARY_STRETCH
-    share, reach = min(1.0, 130 / max(gravity.degree, 1)), longest
+    reach = longest
     stretches: list[Solution] = []
     while start < end and system.height(np.array([start]), state[None, :3])[0] > _ON_THE_GROUND:
         stop = end if start + reach > end - 1.0 else start + reach
-        edges = plan_steps(
-            state, gravity.gm, start, stop, share, longest_step or _LONGEST_STEP,
-            _STEPS_PER_STRETCH, 0.99 * system.body.polar_radius,
-        )  # fmt: skip
+        edges = planned_steps(dynamics, state, start, stop, longest_step, _STEPS_PER_STRETCH)
         if not stretches and (end - start) / np.diff(edges).mean() > limits.ORBIT_STEPS:
             raise InputError(
                 f"needs more than the limit of {limits.ORBIT_STEPS:,} steps; shorten `duration`, or "
                 "raise any `max_step`"
             )
-        stretch = _relax(dynamics, state, edges, guess)
+        stretch = _relax(dynamics, state, edges)
         if stretch is None:
-            reach, guess = (edges[-1] - start) / 3, None
+            reach = (edges[-1] - start) / 3
             if reach < 1e-2:
                 raise InputError(
                     f"the forces at {iso(start, 'TAI')} TAI are too strong to follow; check the "

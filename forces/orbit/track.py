@@ -3,23 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, TypeAlias
-
-import numpy as np
+from typing import TypeAlias
 
 from forces.base.constants import Array
-from forces.base.directions import normalised, rotated, rotated_back
+from forces.base.directions import normalised, rotated, rotated_back, rtn_axes
+from forces.grid.planet_response import LightResponse
 from forces.planets.light import solar_flux
 from forces.planets.solar_system import SolarSystem
-from forces.spacecraft.properties import SpacecraftProperties
+from forces.spacecraft.properties import SatelliteTerms, SpacecraftProperties
 
 # Gives matrices (n, 3, 3) that turn body vectors into ICRF ones.
 Attitude: TypeAlias = Callable[["Track"], Array]
-
-
-class LightResponse(Protocol):
-    def respond(self, suns: Array, sources: Array, flux: Array) -> Array:
-        """See forces.grid.planet_response.PlanetResponse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +27,9 @@ class Vehicle:
     drag_coefficient: float = 2.2
     # The m² of sunlight that each panel's front and back absorb, for unit Sun vectors.
     panel_light: Callable[[Array], Array] | None = None
+    terms: SatelliteTerms | None = None  # of a calibrated satellite
+    wing_response: Array | None = None  # as a grid holds it
+    gas_response: LightResponse | None = None  # if given, drag follows Sentman's law
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +40,7 @@ class Track:
     vehicle: Vehicle
     time: Array
     state: Array
-    # Whether these times were flown already, so that forces with a memory only look it up.
+    # Whether these times were propagated already, so that forces with a memory only look it up.
     replay: bool = False
 
     @property
@@ -53,6 +50,11 @@ class Track:
     @property
     def velocity(self) -> Array:
         return self.state[:, 3:]
+
+    @cached_property
+    def rtn(self) -> Array:
+        """Unit vectors (3, n, 3): radial, along-track and orbit normal."""
+        return rtn_axes(self.state)
 
     @cached_property
     def rotation(self) -> Array:
@@ -93,12 +95,6 @@ class Track:
         """SRP and steady recoil, N in body axes."""
         assert self.vehicle.sunlight is not None
         return self.vehicle.sunlight(self.sun_in_body, self.unshaded_flux * self.sunlit)
-
-    def head_on(self, sources: Array) -> Array:
-        """The response (n, columns) to 1 W/m² of sunlight from one body direction at each time."""
-        assert self.vehicle.response is not None
-        flux = np.tile([1.0, 0.0], (len(sources), 1, 1))
-        return self.vehicle.response.respond(self.sun_in_body, sources[:, None], flux)[:, 0]
 
     def accelerated(self, force: Array) -> Array:
         """The acceleration that a force in body axes gives."""

@@ -1,32 +1,123 @@
-"""The Earth's upper atmosphere."""
+"""Upper atmospheres: the Earth's from MSIS, or any body's from a table against height."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import erfa
 import numpy as np
-import pymsis
+from scipy.interpolate import make_interp_spline
 
 from forces.base.constants import Array
+from forces.base.directions import length
+from forces.base.errors import InputError, warn
+from forces.base.files.tables import read_table
 from forces.base.time import ORIGIN, to_scale
+from forces.planets.bodies import Body
 
 _TOP_OF_AIR = 3e6  # m; above it drag is under a millionth of sunlight's push
 _WGS84 = 1
+DENSITY_MODELS = {"nrlmsis-2.1": 2.1, "nrlmsise-00": 0}
+# kg/mol of N2, O2, O, He, H, Ar, N and anomalous O, in pymsis's order.
+_MOLAR_MASSES = (
+    np.array([28.0134, 31.9988, 15.9994, 4.0026, 1.00794, 39.948, 14.0067, 15.9994]) / 1e3
+)
 
 # For times (n,): the day before's F10.7, its 81-day mean, and the daily Ap, (n, 3).
 SpaceWeather: TypeAlias = Callable[[Array], Array]
 
 
-def air_density(weather: SpaceWeather, time: Array, fixed: Array) -> Array:
-    """kg/m³ at Earth-fixed positions, from NRLMSIS 2.1 as pymsis evaluates it."""
-    longitude, latitude, height = erfa.gc2gd(_WGS84, fixed)
-    inside, density = height < _TOP_OF_AIR, np.zeros(len(time))
-    if inside.any():
-        dates = np.datetime64(ORIGIN) + (1e3 * to_scale(time[inside], "UTC")).astype("m8[ms]")
-        f107, mean, ap = weather(time[inside]).T
-        air = pymsis.calculate(
-            dates, np.degrees(longitude[inside]), np.degrees(latitude[inside]),
-            np.maximum(height[inside], 0) / 1e3, f107, mean, np.repeat(ap[:, None], 7, axis=1),
-        )  # fmt: skip
-        density[inside] = air.reshape(inside.sum(), -1)[:, pymsis.Variable.MASS_DENSITY]
-    return density
+class Air(NamedTuple):
+    density: Array  # (n,) kg/m³
+    temperature: Array  # (n,) K
+    molar_masses: Array  # (n, species) kg/mol
+    fractions: Array  # (n, species) of the mass
+
+
+# The air at times (n,) and body-fixed positions (n, 3).
+Atmosphere: TypeAlias = Callable[[Array, Array], Air]
+
+
+@dataclass(frozen=True)
+class Msis:
+    """NRLMSIS 2.1 or NRLMSISE-00, as pymsis evaluates them."""
+
+    weather: SpaceWeather
+    version: float = 2.1
+
+    def __call__(self, time: Array, fixed: Array) -> Air:
+        longitude, latitude, height = erfa.gc2gd(_WGS84, fixed)
+        inside, air = height < _TOP_OF_AIR, np.tile([0.0, *[1.0] * 9, 1000.0], (len(time), 1))
+        if inside.any():
+            import pymsis
+
+            dates = np.datetime64(ORIGIN) + (1e3 * to_scale(time[inside], "UTC")).astype("m8[ms]")
+            f107, mean, ap = self.weather(time[inside]).T
+            air[inside] = pymsis.calculate(
+                dates, np.degrees(longitude[inside]), np.degrees(latitude[inside]),
+                np.maximum(height[inside], 0) / 1e3, f107, mean, np.repeat(ap[:, None], 7, axis=1),
+                version=self.version,
+            ).reshape(inside.sum(), -1)  # fmt: skip
+        masses = np.nan_to_num(air[:, 1:9]) * _MOLAR_MASSES
+        return Air(
+            air[:, 0],
+            air[:, 10],
+            np.broadcast_to(_MOLAR_MASSES, masses.shape),
+            masses / masses.sum(axis=1, keepdims=True),
+        )
+
+
+class AtmosphereTable:
+    """Density, temperature and molar mass against height. The density's logarithm is interpolated."""
+
+    def __init__(self, path: Path, body: Body) -> None:
+        table, self._body, self._source = read_table(path), body, path
+        columns = [
+            table.numbers(table.require("height", "altitude"), {"m": 1.0, "km": 1e3}),
+            table.numbers(
+                table.require("density"),
+                {"kg/m3": 1.0, "kg/m^3": 1.0, "kg/m³": 1.0, "g/cm3": 1e3, "kg/km3": 1e-9},
+            ),
+            table.numbers(table.require("temperature"), {"k": 1.0}),
+            table.numbers(
+                table.require("molar_mass"), {"g/mol": 1.0, "kg/kmol": 1.0, "kg/mol": 1e3}
+            ),
+        ]
+        self._height, density, self._kelvin, self._grams = rows = np.array(columns)[
+            :, np.argsort(columns[0])
+        ]
+        if (
+            len(density) < 2
+            or np.diff(self._height).min() <= 0
+            or rows[1:].min() <= 0
+            or density[-1] > density[-2]
+        ):
+            raise InputError(
+                f"{path}: needs two or more different heights, values above zero, and a density "
+                f"that falls at the top"
+            )
+        if self._height[-1] < 1e4 or self._grams.min() < 0.5:
+            raise InputError(
+                f"{path}: heights are in m and molar masses in g/mol; or else head them `height "
+                f"(km)` and `molar_mass (kg/mol)`"
+            )
+        self._logarithm = make_interp_spline(self._height, np.log(density), k=1)
+
+    def __call__(self, time: Array, fixed: Array) -> Air:
+        height = length(fixed) - self._body.ground_radius(fixed)
+        if height.min() < self._height[0] - 1.0 and self._height[0] > 0:
+            warn(
+                f"{self._source}: the orbit dips below its lowest height, so its density is "
+                f"extrapolated; extend it"
+            )
+        if height.min() > self._height[-1]:
+            warn(
+                f"{self._source}: the orbit runs above its top, so its density is extrapolated; extend it"
+            )
+        kelvin, grams = (
+            np.interp(height, self._height, values) for values in (self._kelvin, self._grams)
+        )
+        return Air(
+            np.exp(self._logarithm(height)), kelvin, grams[:, None] / 1e3, np.ones((len(time), 1))
+        )

@@ -1,7 +1,9 @@
-"""From the celestial frame (GCRF) to the Earth-fixed one (ITRF), after the IERS Conventions 2010."""
+"""From the celestial frame (GCRF) to the Earth-fixed one (ITRF): IERS Conventions 2010, chapter 5."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import TypeAlias
 
 import astropy_iers_data
 import erfa
@@ -10,98 +12,131 @@ from scipy.interpolate import CubicSpline
 
 from forces.base.constants import DAY, Array
 from forces.base.daily_fit import DailyFit
-from forces.base.errors import InputError
+from forces.base.errors import warn
+from forces.base.files.schema import located
 from forces.base.files.text import read_text
-from forces.base.time import J2000, J2000_MJD, from_scale, iso, to_scale
+from forces.base.time import J2000, J2000_MJD, early_ut1_lead, from_scale, iso, to_scale
+from forces.planets.doodson import doodson_arguments, multipliers, wave_phasors
+from forces.planets.eop_files import ARCSECOND, is_erp, parse_erp, parse_iers
+from forces.planets.tidal_amplitudes import LIBRATION, OCEAN_EOP
 
-ARCSECOND = np.pi / 648_000
-_FIRST_MJD = 41_317  # 1972, when UTC took its present form
-# The largest ocean-tide terms (Q1, O1, P1, K1, N2, M2, S2, K2, and the nodal partners of O1 and K1).
-# Multiples of GMST + π, l, F, D and Ω; then sine and cosine parts of x, y (µas) and UT1 (µs).
-_TIDES = np.array([
-    [1, -1, -2, 0, -2, 6.2, 26.3, -26.3, 6.2, 5.12, -2.50],
-    [1, 0, -2, 0, -1, 9.2, 25.1, -25.1, 9.2, 3.02, -2.28],
-    [1, 0, -2, 0, -2, 48.8, 132.9, -132.9, 48.8, 16.02, -12.07],
-    [1, 0, -2, 2, -2, 26.1, 51.2, -51.2, 26.1, 5.51, -3.10],
-    [1, 0, 0, 0, 0, -77.5, -151.7, 151.7, -77.5, -17.62, 8.55],
-    [1, 0, 0, 0, -1, -10.5, -20.6, 20.6, -10.5, -2.39, 1.16],
-    [2, -1, -2, 0, -2, -56.9, -12.9, 11.1, 32.9, -3.79, -1.56],
-    [2, 0, -2, 0, -2, -330.2, -27.0, 37.6, 195.9, -16.19, -7.25],
-    [2, 0, -2, 2, -2, -144.1, 63.6, 59.2, 86.6, -7.55, -0.16],
-    [2, 0, 0, 0, 0, -38.5, 19.1, 17.7, 23.1, -2.10, 0.04],
-])  # fmt: skip
+_SUBDAILY_WAVES = multipliers([*OCEAN_EOP, *LIBRATION])
+_SUBDAILY = np.array([*OCEAN_EOP.values(), *((*row, 0, 0) for row in LIBRATION.values())])
+_UNITS = np.array([ARCSECOND, ARCSECOND, 1, ARCSECOND, ARCSECOND])
+_LONGEST_GAP = 8 * DAY
+# Rows of vectors in EME2000, times this, give ICRF axes.
+FRAME_BIAS = erfa.bp06(J2000, 0.0)[0]
 
-
-def _row(line: str) -> list[float]:
-    """MJD, x, y (″), UT1 − UTC (s), dX and dY (″) from a C04 or a finals2000A line."""
-    if line[57:58] in ("I", "P"):
-        spans = ((7, 15), (18, 27), (37, 46), (58, 68))
-        offsets = [float(line[a:b].strip() or 0) / 1000 for a, b in ((97, 106), (116, 125))]
-        return [float(line[a:b]) for a, b in spans] + offsets
-    words = line.split()
-    first = 4 if float(words[3]) < 24 else 3
-    picks = (0, 1, 2, 3, 4, 5) if first == 4 else (0, 1, 2, 3, 5, 6)
-    return [float(words[first + k]) for k in picks]
-
-
-def read_eop(path: Path) -> Array:
-    rows = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if line.strip()[:1].isdigit() and len(line.rstrip()) > 20:
-            try:
-                rows.append(_row(line))
-            except (ValueError, IndexError):
-                raise InputError(
-                    f"{path}: line {number} is cut off or is not IERS C04 or finals2000A"
-                ) from None
-    table = np.array(rows).reshape(-1, 6)
-    table = table[table[:, 0] >= _FIRST_MJD]
-    if len(table) < 4 or not np.isfinite(table).all() or (np.diff(table[:, 0]) <= 0).any():
-        raise InputError(
-            f"{path}: needs four or more days in order; use an IERS C04 or finals2000A file"
-        )
-    return table
+# For times (n,): polar motion x and y (rad), UT1 − TAI (s), and the pole offsets dX and dY (rad).
+EopSeries: TypeAlias = Callable[[Array], Array]
 
 
 def _celestial_pole(time: Array) -> Array:
     return np.column_stack(erfa.xys06a(J2000, to_scale(time, "TT") / DAY))
 
 
-def tidal_angles(time: Array, ut1: Array) -> Array:
-    """GMST + π and the Delaunay angles l, F, D and Ω, (n, 5)."""
-    terrestrial = to_scale(time, "TT") / DAY
-    delaunay = (f(terrestrial / 36525) for f in (erfa.fal03, erfa.faf03, erfa.fad03, erfa.faom03))
-    return np.column_stack([erfa.gmst06(J2000, ut1 / DAY, J2000, terrestrial) + np.pi, *delaunay])
+def _in_si(table: Array) -> tuple[Array, Array]:
+    """The times of rows that start with an MJD in UTC, and their values as `EopSeries` gives them."""
+    reading = (table[:, 0] - J2000_MJD) * DAY
+    times, values = from_scale(reading, "UTC"), table[:, 1:] * _UNITS[: table.shape[1] - 1]
+    values[:, 2] += reading - times  # UT1 − TAI has no leaps
+    return times, values
+
+
+def _span(times: Array) -> str:
+    return " to ".join(iso(t, "UTC")[:10] for t in times[[0, -1]])
+
+
+def _covered(time: Array, nodes: Array, margin: float = 0.0) -> Array:
+    """Whether each time lies among the nodes, and in no long gap between them."""
+    after = np.searchsorted(nodes, time)
+    low, high = nodes[np.maximum(after - 1, 0)], nodes[np.minimum(after, len(nodes) - 1)]
+    near = np.minimum(np.abs(time - low), np.abs(time - high)) <= margin
+    return np.asarray(near | (low < high) & (high - low < _LONGEST_GAP))
+
+
+class _IersSeries:
+    """Daily values. Other dates come from the `usual` series, or from the nearest end of this one."""
+
+    def __init__(self, table: Array, source: str, usual: Callable[[], EopSeries] | None) -> None:
+        self._times, values = _in_si(table)
+        self._spline, self._source, self._usual = CubicSpline(self._times, values), source, usual
+
+    def __call__(self, time: Array) -> Array:
+        values = np.asarray(self._spline(time.clip(self._times[0], self._times[-1])))
+        if (outside := ~_covered(time, self._times, 100.0)).any():
+            said = (
+                f"some dates lie outside the Earth-orientation table ({self._source}: "
+                f"{_span(self._times)})"
+            )
+            if self._usual is not None:
+                warn(
+                    f"{said}, so the bundled IERS values serve there; they differ by centimetres or more"
+                )
+                values[outside] = self._usual()(time[outside])
+                return values
+            warn(
+                f"{said}. The pole may be off by 0.3″ (9 m on the ground), and the Earth's rotation by "
+                "about 1 s (0.5 km), more after many years. Inertial orbits hardly feel that. For "
+                "recent dates run `pip install -U astropy-iers-data`"
+            )
+            early = time < self._times[0]
+            values[early, 2] += early_ut1_lead(time[early]) - early_ut1_lead(self._times[:1])
+        return values
+
+
+class _ErpSeries:
+    """An analysis centre's values, as corrections to the IERS series, which gives the shape between."""
+
+    def __init__(self, table: Array, source: str) -> None:
+        self._source, (self._times, values), usual = source, _in_si(table[:, :4]), _bundled()
+        self._change = values - usual(self._times)[:, :3]
+        rates = (usual(self._times + 60) - usual(self._times - 60))[:, :3] / 120
+        self._drift = np.nan_to_num(table[:, 4:] * _UNITS[:3] / DAY - rates)
+
+    def __call__(self, time: Array) -> Array:
+        values, (first, last) = _bundled()(time), self._times[[0, -1]]
+        if not _covered(time, self._times, DAY + 100).all():
+            warn(
+                f"{self._source}: covers {_span(self._times)}; further from its records the IERS values "
+                "serve, shifted to meet it. Join the ERP files of all the days into one"
+            )
+        for k in range(3):
+            values[:, k] += np.interp(time, self._times, self._change[:, k])
+        values[:, :3] += np.outer((time - first).clip(-DAY, 0), self._drift[0])
+        values[:, :3] += np.outer((time - last).clip(0, DAY), self._drift[-1])
+        return values
+
+
+@cache
+def _bundled() -> EopSeries:
+    """IERS C04, continued by the rapid values and predictions."""
+    names = astropy_iers_data.IERS_B_FILE, astropy_iers_data.IERS_A_FILE
+    final, rapid = (parse_iers(read_text(Path(name))) for name in names)
+    return _IersSeries(np.vstack([final, rapid[rapid[:, 0] > final[-1, 0]]]), "IERS", None)
 
 
 class EarthOrientation:
-    def __init__(self, table: Array, source: str, subdaily: bool = True) -> None:
-        midnight = (table[:, 0] - J2000_MJD) * DAY
-        self._times, self._source, self._subdaily = from_scale(midnight, "UTC"), source, subdaily
-        values = table[:, 1:] * [ARCSECOND, ARCSECOND, 1, ARCSECOND, ARCSECOND]
-        values[:, 2] += midnight - self._times  # UT1 − TAI has no leaps
-        self._spline = CubicSpline(self._times, values)
-        self._pole = DailyFit(_celestial_pole)
+    """With `subdaily`, the ocean tides' and libration's terms are added (sections 5.5.1 and 8.2)."""
 
-    def parameters(self, time: Array) -> Array:
-        """Polar motion x and y (rad), UT1 − TAI (s), and the pole offsets dX and dY (rad)."""
-        outside = (time < self._times[0]) | (time > self._times[-1])
-        if outside.any():
-            first, last = (iso(t, "UTC")[:10] for t in self._times[[0, -1]])
-            raise InputError(
-                f"{iso(time[outside][0], 'TAI')[:10]} is beyond the Earth-orientation table "
-                f"({self._source}: {first} to {last}); run `pip install -U astropy-iers-data`, or "
-                "name a newer IERS file as `earth_orientation`"
-            )
-        return np.asarray(self._spline(time))
+    def __init__(self, parameters: EopSeries, subdaily: bool = True) -> None:
+        self.parameters, self._subdaily, self._pole = (
+            parameters,
+            subdaily,
+            DailyFit(_celestial_pole),
+        )
+
+    def tidal_arguments(self, time: Array) -> Array:
+        return doodson_arguments(time, time + self.parameters(time)[:, 2])
 
     def __call__(self, time: Array) -> Array:
         """Matrices (n, 3, 3) that take celestial vectors to Earth-fixed ones."""
         values = self.parameters(time)
         if self._subdaily:
-            phase = tidal_angles(time, time + values[:, 2]) @ _TIDES[:, :5].T
-            tidal = np.sin(phase) @ _TIDES[:, 5::2] + np.cos(phase) @ _TIDES[:, 6::2]
-            values[:, :3] += 1e-6 * tidal * [ARCSECOND, ARCSECOND, 1]
+            waves = wave_phasors(doodson_arguments(time, time + values[:, 2]), _SUBDAILY_WAVES)
+            values[:, :3] += (
+                1e-6 * _UNITS[:3] * (waves @ (_SUBDAILY[:, 1::2] - 1j * _SUBDAILY[:, ::2])).real
+            )
         x, y, s = self._pole(time).T
         days, seconds = np.divmod(time, DAY)
         angle = erfa.era00(J2000 + days, (seconds + values[:, 2]) / DAY)
@@ -111,11 +146,16 @@ class EarthOrientation:
         )
 
 
-@cache
+@lru_cache(8)
+def _orientation(text: str | None, source: str, subdaily: bool) -> EarthOrientation:
+    with located(source):
+        if text is None:
+            return EarthOrientation(_bundled(), subdaily)
+        if is_erp(text):
+            return EarthOrientation(_ErpSeries(parse_erp(text), source), subdaily)
+        return EarthOrientation(_IersSeries(parse_iers(text), source, _bundled), subdaily)
+
+
 def load_eop(path: Path | None = None, subdaily: bool = True) -> EarthOrientation:
-    """From the user's file, or else IERS C04 continued by the rapid values and predictions."""
-    if path is not None:
-        return EarthOrientation(read_eop(path), str(path), subdaily)
-    final = read_eop(Path(astropy_iers_data.IERS_B_FILE))
-    rapid = read_eop(Path(astropy_iers_data.IERS_A_FILE))
-    return EarthOrientation(np.vstack([final, rapid[rapid[:, 0] > final[-1, 0]]]), "IERS", subdaily)
+    """From the user's IERS or ERP file, or else the bundled IERS series."""
+    return _orientation(None if path is None else read_text(path), str(path), subdaily)

@@ -55,6 +55,10 @@ class GravityField:
         own = slice(degree + 1)
         return replace(self, cosine=self.cosine[own, own].copy(), sine=self.sine[own, own].copy())
 
+    def blank(self, degree: int) -> "GravityField":
+        """A field of this one's GM and radius with no terms, for `varying_acceleration`."""
+        return GravityField(self.gm, self.radius, *np.zeros((2, degree + 1, degree + 1)))
+
     @cached_property
     def harmonics(self) -> Harmonics:
         n, m = np.indices((self.degree + 2, self.degree + 2), dtype=float)
@@ -76,7 +80,14 @@ class GravityField:
 
     def acceleration(self, fixed: Array) -> Array:
         """The pull beyond the point mass's, at body-fixed positions (n, 3), in the same axes."""
-        return np.asarray(_accelerations(self.harmonics, np.ascontiguousarray(fixed)))
+        return self.varying_acceleration(
+            fixed, self.harmonics.cosine[None], self.harmonics.sine[None]
+        )
+
+    def varying_acceleration(self, fixed: Array, cosine: Array, sine: Array) -> Array:
+        """The pull of coefficients (n, degree + 1, degree + 1) that differ from position to position."""
+        arrays = map(np.ascontiguousarray, (fixed, cosine, sine))
+        return np.asarray(_accelerations(self.harmonics, *arrays))
 
 
 @helper
@@ -114,8 +125,10 @@ def harmonic_pull(field: Harmonics, place: Vector, work: Array) -> Vector:
 
 
 @kernel
-def _accelerations(field: Harmonics, places: Array) -> Array:
+def _accelerations(field: Harmonics, places: Array, cosine: Array, sine: Array) -> Array:
     result, work = np.empty_like(places), np.zeros((2, *field.factors.shape[1:]))
     for i in range(len(places)):
-        write(result[i], 0, harmonic_pull(field, read(places[i], 0), work))
+        k = min(i, len(cosine) - 1)
+        own = Harmonics(field.gm, field.radius, cosine[k], sine[k], field.factors)
+        write(result[i], 0, harmonic_pull(own, read(places[i], 0), work))
     return result

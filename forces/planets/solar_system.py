@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -29,11 +29,15 @@ class SolarSystem:
     ellipses: Mapping[str, tuple[Elements, float]] = field(default_factory=dict)
     shadow: ShadowModel = field(default_factory=ShadowModel)
     solar_constant: float = SOLAR_CONSTANT
-    orientation: Callable[[], EarthOrientation] = load_eop
+    load_orientation: Callable[[], EarthOrientation] = load_eop
 
     @property
     def body(self) -> Body:
         return self.bodies[self.centre]
+
+    @cached_property
+    def orientation(self) -> EarthOrientation:
+        return self.load_orientation()
 
     def heliocentric_state(self, name: str, time: Array) -> Array:
         if name in self.ellipses:
@@ -51,13 +55,14 @@ class SolarSystem:
         state = self.heliocentric_state(name, np.array([time]))[0]
         return Elements.of(state, self.bodies["sun"].gm + self.bodies[name].gm)
 
+    def _relative_position(self, name: str, time: Array) -> Array:
+        return np.asarray(
+            self.heliocentric_state(name, time) - self.heliocentric_state(self.centre, time)
+        )[:, :3]
+
     @cached_property
     def _places(self) -> dict[str, DailyFit]:
-        def relative(name: str) -> DailyFit:
-            state = self.heliocentric_state
-            return DailyFit(lambda time: (state(name, time) - state(self.centre, time))[:, :3])
-
-        return {name: relative(name) for name in self.bodies}
+        return {name: DailyFit(partial(self._relative_position, name)) for name in self.bodies}
 
     def position(self, name: str, time: Array) -> Array:
         """Geometric positions (n, 3). Light time would turn the Sun by 20″ at the Earth."""
@@ -65,7 +70,7 @@ class SolarSystem:
 
     def rotation(self, time: Array) -> Array:
         """Matrices (n, 3, 3) from ICRF axes to the central body's own."""
-        return self.orientation()(time) if self.centre == "earth" else self.body.rotation(time)
+        return self.orientation(time) if self.centre == "earth" else self.body.rotation(time)
 
     def _rotation_and_rate(self, time: Array) -> tuple[Array, Array]:
         near, far = (self.rotation(time + s) - self.rotation(time - s) for s in (30.0, 60.0))

@@ -8,14 +8,17 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from forces.base.errors import InputError, match_name
-from forces.base.files.schema import located
+from forces.base.errors import InputError, match_name, warn
+from forces.base.files.schema import given_keys, located
 from forces.base.files.text import find_file
 from forces.formats.icgem import BUNDLED_FIELD, read_icgem
+from forces.formats.ocean_tides import OceanTideModel, read_ocean_tides
 from forces.formats.space_weather import SteadyWeather, WeatherFile
+from forces.orbit.accelerations.drag import Drag
+from forces.orbit.accelerations.ecom import SHADOW_RULES
 from forces.orbit.dynamics import Dynamics, Force, assemble_dynamics, checked_switches
 from forces.orbit.track import Vehicle
-from forces.planets.atmosphere import SpaceWeather
+from forces.planets.atmosphere import DENSITY_MODELS, AtmosphereTable, Msis, SpaceWeather
 from forces.planets.bodies import AIRLESS, BODIES, Body
 from forces.planets.eop import load_eop
 from forces.planets.faces import chosen_ground
@@ -138,14 +141,59 @@ class Environment:
         return GravityField.of(body).truncated(2 if entry.degree is None else entry.degree)
 
     @cached_property
-    def weather(self) -> SpaceWeather:
-        entry = self.entry.drag
+    def drag(self) -> Drag | None:
+        """None for a body with no atmosphere."""
+        entry, wall = (
+            self.entry.drag,
+            given_keys(self.entry.drag, ("wall_temperature", "accommodation")),
+        )
+        if wall and entry.model != "sentman":
+            raise InputError(
+                f'`{next(iter(wall))}` belongs to the drag model "sentman"; choose that, or remove it'
+            )
+        if entry.table is not None:
+            return Drag(
+                AtmosphereTable(find_file(entry.table, self.folder), self.system.body), **wall
+            )
+        if self.system.centre != "earth":
+            if entry.model == "sentman":
+                raise InputError(
+                    f"drag: no atmosphere of {self.system.centre} is built in; give a `table`"
+                )
+            return None
+        weather: SpaceWeather = SteadyWeather(entry.f107, entry.f107_mean or entry.f107, entry.ap)
         if entry.file is not None:
-            return WeatherFile(find_file(entry.file, self.folder))
-        return SteadyWeather(entry.f107, entry.f107_mean or entry.f107, entry.ap)
+            weather = WeatherFile(find_file(entry.file, self.folder), entry.ap)
+        return Drag(Msis(weather, DENSITY_MODELS[entry.density_model]), **wall)
+
+    def drag_law(self, coefficient: float | None) -> float | None:
+        """The drag coefficient to use, given the user's; None for Sentman's law."""
+        if self.entry.drag.model != "sentman":
+            return 2.2 if coefficient is None else coefficient
+        if coefficient is not None:
+            warn(
+                "a drag coefficient is given, so it is used and Sentman's law is not; remove one of them"
+            )
+        return coefficient
+
+    @cached_property
+    def ocean_tides(self) -> OceanTideModel | None:
+        name = self.entry.ocean_tides
+        if name is not None and self.system.centre != "earth":
+            raise InputError("ocean tides are the Earth's; remove `ocean_tides`")
+        return None if name is None else read_ocean_tides(find_file(name, self.folder))
 
     def dynamics(self, vehicle: Vehicle, terms: Mapping[str, float] | None = None) -> Dynamics:
         without = checked_switches(self.entry.without)
+        rule = match_name(self.entry.ecom_shadow, SHADOW_RULES, "ecom_shadow")
         return assemble_dynamics(
-            self.system, vehicle, self.gravity, without, self.weather, terms, self.custom
+            self.system,
+            vehicle,
+            self.gravity,
+            without,
+            self.drag,
+            terms,
+            self.custom,
+            self.ocean_tides,
+            rule,
         )

@@ -15,7 +15,8 @@ from forces.base.files.text import PathLike
 from forces.base.time import iso
 from forces.estimation.recovery import Recovery, recover
 from forces.formats.oem import oem_text
-from forces.formats.sp3 import satellite_id, sp3_text
+from forces.formats.sp3 import satellite_id
+from forces.formats.sp3_writer import sp3_text
 from forces.formats.trajectories import Trajectory
 from forces.orbit.dynamics import Dynamics
 from forces.orbit.events import shadow_crossings
@@ -62,7 +63,14 @@ class Flight:
         if len(time) > 2 and abs(time[-1] - time[-2] - scenario.file.step) > 1e-4:
             time, state = time[:-1], state[:-1]  # the format has one fixed interval
         fixed = scenario.system.to_fixed(time, state)
-        return sp3_text(scenario.name, satellite, scenario.time_scale, time, fixed)
+        return sp3_text(
+            scenario.name,
+            [satellite],
+            scenario.time_scale,
+            time,
+            scenario.file.step,
+            fixed[:, None],
+        )
 
     def _csv(self) -> str:
         headings = [f"time ({self.scenario.time_scale})", "seconds"]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forces.base.constants import Array
+from forces.base.errors import warn
 from forces.base.files.schema import located
 from forces.base.time import iso
 from forces.formats.sp3 import PreciseOrbits
@@ -76,8 +77,11 @@ def precise_eclipses(
     found = []
     for name in names:
         if len(orbits.inertial_positions(name, system)[0]) < 8:
+            warn(f"{orbits.source}: {name} has fewer than eight positions, and is left out")
             continue
         trajectory = orbits.trajectory(name, system)
+        for note in trajectory.gap_notes():
+            warn(f"{note}; an eclipse in it is missed or cut short")
         for first, last in trajectory.spans:
             samples = resolving_times(system, trajectory, first, last)
             found += _passages(system, trajectory, samples, name, orbits.time_scale)

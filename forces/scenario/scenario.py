@@ -12,28 +12,45 @@ import numpy as np
 from forces.base import limits
 from forces.base.constants import Array
 from forces.base.directions import length, normalised, unit_vectors
-from forces.base.errors import InputError
+from forces.base.errors import InputError, warn
 from forces.base.files.schema import checked, given_keys, located, read_toml
-from forces.base.files.text import find_file
+from forces.base.files.text import find_file, read_text
 from forces.base.time import iso, parse_time
 from forces.formats.oem import read_oem
-from forces.formats.sp3 import is_sp3_file, read_sp3
+from forces.formats.orbex import is_orbex, read_orbex
+from forces.formats.sinex import read_metadata
+from forces.formats.sp3 import is_sp3_file, read_sp3, satellite_id
 from forces.formats.spice import Kernels, SpiceTrajectory
 from forces.formats.trajectories import Trajectory, read_state_table
 from forces.grid.loading import load_table
 from forces.grid.table import ForceTable
 from forces.orbit.accelerations.empirical import checked_terms
 from forces.orbit.attitude import ATTITUDE_LAWS, attitude_law
+from forces.orbit.attitude.orbex import OrbexAttitude
 from forces.orbit.attitude.tabulated import read_attitude
 from forces.orbit.custom import AttitudeFunction, CustomAttitude, ForceFunction, custom_forces
 from forces.orbit.dynamics import Dynamics
 from forces.orbit.propagator import propagate_orbit
 from forces.orbit.track import Attitude, Vehicle
-from forces.orbit.vehicles import Cannonball, require_attitude, table_vehicle
+from forces.orbit.vehicles import (
+    Cannonball,
+    GasSphere,
+    individual,
+    require_attitude,
+    table_vehicle,
+    warn_of_age,
+    warn_of_unknown_vehicle,
+)
 from forces.planets.kepler import ECLIPTIC, Elements
 from forces.planets.solar_system import SolarSystem
 from forces.scenario.environment import Environment, elements_of
-from forces.scenario.scenariofile import ElementsEntry, OrbitEntry, ScenarioFile, TrajectoryEntry
+from forces.scenario.scenariofile import (
+    ElementsEntry,
+    OrbitEntry,
+    ScenarioFile,
+    SpacecraftEntry,
+    TrajectoryEntry,
+)
 from forces.spacecraft.properties import SpacecraftProperties
 
 # Traces the model of this name, looked for in this folder, to be flown under this attitude law.
@@ -52,6 +69,7 @@ class Scenario:
     ) -> None:
         self.path, self._build, self._table = path, build, table
         self._custom_attitude: Attitude | None = None
+        self._sp3_id: str | None = None
         self._traced: dict[str | None, ForceTable] = {}  # by attitude law
         if keys is None:
             file = read_toml(path, ScenarioFile)[0]
@@ -126,7 +144,8 @@ class Scenario:
             if system.centre != "earth":
                 raise InputError(f'{path}: an SP3 orbit needs central_body = "earth"')
             orbits = read_sp3(path)
-            return orbits.trajectory(orbits.single(entry.satellite, "`satellite`"), system)
+            self._sp3_id = orbits.single(entry.satellite, "`satellite`")
+            return orbits.trajectory(self._sp3_id, system)
         if ".oem" in path.name.lower():
             return read_oem(path, system.centre, self.time_scale)
         return read_state_table(path, self.time_scale, epoch)
@@ -204,6 +223,37 @@ class Scenario:
         state = self.initial_state.reshape(2, 3) @ self.system.body.equator_axes()
         return Elements.of(state.ravel(), self.environment.gravity.gm)
 
+    def _satellite(self) -> str | None:
+        """The SP3 id that the orbit, the trajectory or the spacecraft gives."""
+        source, own = self.file.orbit or self.file.trajectory, self.file.spacecraft.id
+        name = (
+            (source and source.satellite)
+            or self._sp3_id
+            or (own if own != SpacecraftEntry().id else None)
+        )
+        return satellite_id(name) if name else None
+
+    def _individual(self, usual: Vehicle) -> Vehicle:
+        entry, known = self.file.spacecraft, None
+        name = entry.satellite or self._satellite() or entry.id
+        if entry.metadata is not None:
+            known = read_metadata(self._find(entry.metadata)).identify(
+                self._satellite() or satellite_id(name), self.start
+            )
+            if known is None:
+                raise InputError(
+                    f"{entry.metadata}: has no vehicle under the PRN {name} at the epoch; give its `id`"
+                )
+        elif entry.satellite is None:
+            warn_of_unknown_vehicle(usual.craft, name, "name one as `satellite` under [spacecraft]")
+        elif entry.satellite.upper() not in usual.craft.satellites:
+            warn(
+                f"{usual.craft.name} has no terms of its own for {entry.satellite}, so the mean "
+                f"of any others is used"
+            )
+        warn_of_age(usual.craft, self.start, self.end)
+        return individual(usual, name, known, entry.mass)
+
     def attitude(self, craft: SpacecraftProperties) -> Attitude:
         if self._custom_attitude is not None:
             return self._custom_attitude
@@ -211,7 +261,16 @@ class Scenario:
         if sum(source is not None for source in (entry.law, entry.file, entry.frame)) > 1:
             raise InputError("attitude: give one of `law`, `file` and `frame`")
         if entry.file is not None:
-            return read_attitude(self._find(entry.file), self.time_scale, self.start)
+            path = self._find(entry.file)
+            if not is_orbex(read_text(path)):
+                return read_attitude(path, self.time_scale, self.start)
+            records = read_orbex([path])
+            only = next(iter(records.records)) if len(records.records) == 1 else None
+            if not (name := entry.satellite or self._satellite() or only):
+                raise InputError(
+                    f"{path}: holds many satellites; choose with `satellite` under [attitude]"
+                )
+            return OrbexAttitude(records, satellite_id(name))
         if entry.frame is not None:
             names = (self.file.trajectory.kernels if self.file.trajectory else []) + entry.kernels
             kernels, frame = Kernels([self._find(name) for name in names]), entry.frame
@@ -226,6 +285,7 @@ class Scenario:
     @cached_property
     def vehicle(self) -> Vehicle:
         entry, table = self.file.spacecraft, self._table
+        drag = self.environment.drag_law(entry.drag_coefficient)
         if sum(source is not None for source in (entry.grid, entry.model, entry.area)) > 1:
             raise InputError("spacecraft: give one of `grid`, `model` and `area`")
         if entry.reflectivity is not None and entry.area is None:
@@ -240,7 +300,7 @@ class Scenario:
             table = self._traced[law]
         if table is not None:
             attitude = self.attitude(table.craft)
-            return table_vehicle(table, entry.mass, attitude, entry.drag_coefficient)
+            return self._individual(table_vehicle(table, entry.mass, attitude, drag))
         if entry.area is not None and entry.mass is None:
             raise InputError("spacecraft: a cannonball needs its `mass` in kg")
         craft = SpacecraftProperties(self.path.stem, entry.mass or 1.0, attitude="nadir")
@@ -248,7 +308,10 @@ class Scenario:
             return Vehicle(craft, craft.mass, self.attitude(craft))
         ball = Cannonball(entry.area, 1.0 if entry.reflectivity is None else entry.reflectivity)
         attitude = self.attitude(craft)
-        return Vehicle(craft, craft.mass, attitude, ball.sunlight, ball, entry.drag_coefficient)
+        gas = GasSphere(entry.area) if drag is None else None
+        return Vehicle(
+            craft, craft.mass, attitude, ball.sunlight, ball, drag or 0.0, gas_response=gas
+        )
 
     @property
     def name(self) -> str:

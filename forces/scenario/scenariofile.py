@@ -6,6 +6,7 @@ from msgspec import Meta, Struct, field
 
 from forces.base.constants import SOLAR_CONSTANT
 from forces.base.files.schema import NonNegative, Positive, Share, Triple, extended
+from forces.orbit.accelerations.ecom import DEFAULT_SHADOW_RULE
 from forces.orbit.attitude import ATTITUDE_LAWS
 from forces.planets.shadow import ShadowModel
 
@@ -42,14 +43,17 @@ class SpacecraftEntry(Struct):
     area: Positive | None = None
     reflectivity: NonNegative | None = None
     mass: Positive | None = None
-    drag_coefficient: NonNegative = 2.2
+    drag_coefficient: NonNegative | None = None
     name: str | None = None
     id: str = "L01"
+    satellite: str | None = None
+    metadata: str | None = None
 
 
 class AttitudeEntry(Struct):
     law: str | None = None
     file: str | None = None
+    satellite: str | None = None
     frame: str | None = None
     kernels: list[str] = []
 
@@ -76,6 +80,11 @@ class DragEntry(Struct):
     f107_mean: Annotated[float, Meta(ge=50, le=500)] | None = None
     ap: Annotated[float, Meta(ge=0, le=400)] = 15.0
     file: str | None = None
+    model: Literal["constant", "sentman"] = "constant"
+    accommodation: Share | None = None
+    wall_temperature: Annotated[float, Meta(ge=0, le=1e4)] | None = None
+    density_model: Literal["nrlmsis-2.1", "nrlmsise-00"] = "nrlmsis-2.1"
+    table: str | None = None
 
 
 class BodyEntry(Struct):
@@ -97,6 +106,8 @@ class EnvironmentEntry(Struct, kw_only=True):
     without: list[str] = []
     earth_orientation: str | None = None
     subdaily_rotation: bool = True
+    ocean_tides: str | None = None
+    ecom_shadow: str = DEFAULT_SHADOW_RULE
     gravity: GravityEntry = field(default_factory=GravityEntry)
     eclipse: ShadowModel = field(default_factory=ShadowModel)
     ground: GroundEntry = field(default_factory=GroundEntry)

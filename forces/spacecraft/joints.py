@@ -7,6 +7,7 @@ import numpy as np
 
 from forces.base.constants import Array
 from forces.base.directions import rotated, rotated_back, rotation_about
+from forces.base.errors import InputError
 
 
 class Joint(msgspec.Struct, frozen=True):
@@ -52,3 +53,30 @@ def pose(joints: Sequence[Joint], suns: Array) -> tuple[Array, Array, Array]:
         rotations[:, index + 1] = carrier @ turn
         shifts[:, index + 1] = shifts[:, joint.parent] + rotated(carrier, origin - turn @ origin)
     return angles, rotations, shifts
+
+
+def wing_senses(joints: Sequence[Joint]) -> Array:
+    """Per joint: 0 unless it is a wing, which tracks the Sun and carries no other joint.
+
+    A wing has 1, or −1 if its axis runs against the first wing's.
+    """
+    parents, axes = (
+        {joint.parent for joint in joints},
+        np.array([j.axis for j in joints]).reshape(-1, 3),
+    )
+    wings = np.array([j.angle is None and k + 1 not in parents for k, j in enumerate(joints)], bool)
+    return np.asarray(
+        wings * np.where(axes @ axes[wings.argmax()] < 0, -1.0, 1.0) if wings.any() else 0.0 * wings
+    )
+
+
+def rest_sun(joints: Sequence[Joint]) -> Array:
+    """A Sun direction that leaves every tracking joint at zero."""
+    tracking = [k for k, joint in enumerate(joints) if joint.angle is None]
+    suns = np.array(
+        [[0, 0, 1.0], *(rotation_about(np.array(j.axis), -j.offset) @ j.normal for j in joints)]
+    )
+    turned = np.abs(pose(joints, suns)[0][:, tracking]).max(axis=1, initial=0.0)
+    if turned.min() > 1e-3:
+        raise InputError("no Sun direction leaves all of this grid's joints at zero; give --sun")
+    return np.asarray(suns[turned.argmin()])

@@ -38,6 +38,7 @@ class Material(msgspec.Struct, frozen=True):
     absorbed: float | None = None
     infrared: tuple[float, float] | None = None  # specular and diffuse
     cylinder: float = 0.0  # the fraction of a cell's area that is a cylinder seen from the side
+    uncertainties: dict[str, float] = {}  # those that the model file states, by figure
 
     @property
     def absorptivity(self) -> float:

@@ -61,7 +61,7 @@ class EmbreeEngine:
 
     def bounces(self, view: View, depth: Depth, band: int) -> Iterator[Bounce]:
         embree, normals, corners = self._posed(view.poses)
-        specular = self._scene.coefficients(band)[self._scene.surfaces.sides.material, 0]
+        specular = self._scene.coefficients(band)[self._scene.surfaces.sides.material, 0].clip(0, 1)
         origin, u, v, d = view.axes.reshape(4, 3)
         total = view.rows * view.columns
         for start in range(0, total, _RAYS_AT_ONCE):

@@ -67,7 +67,11 @@ class Tracer:
         force *= -LAMBERT / LIGHT_SPEED
         wrench = np.hstack([force, np.cross(surfaces.unlit_place[sides], force)])
         body = self.scene.body[sides >> 1]
-        return np.array([wrench[body == b].sum(axis=0) for b in range(self.scene.bodies)])
+        total = np.array([wrench[body == b].sum(axis=0) for b in range(self.scene.bodies)])
+        for radiator in self.scene.model.craft.radiators:
+            push = radiator.power * radiator.recoil_per_watt
+            total[0] += [*push, *np.cross(radiator.position - self.scene.centre, push)]
+        return total
 
     def _posed_unlit(self, poses: Array) -> Array:
         """Wrenches (n, bodies, 6) about the centre of mass."""

@@ -5,6 +5,7 @@ import numpy as np
 from forces.base.directions import length
 from forces.base.errors import warn
 from meshes.spacecraft import Spacecraft, bounds
+from raytrace.geometry.illumination import lighting_warnings
 from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
 
@@ -71,11 +72,11 @@ def _backward_panels(scene: Scene) -> list[str]:
 def all_warnings(scene: Scene, pixel: float) -> list[str]:
     model = scene.model
     notes = [*model.warnings, *size_warnings(model), *_thin_parts(model, pixel)]
-    notes += [*scene.surfaces.notes, *_backward_panels(scene)]
+    notes += [*scene.surfaces.notes, *_backward_panels(scene), *lighting_warnings(scene)]
     if all(model.materials[i].thermal == "none" for i in np.unique(scene.surfaces.sides.material)):
         notes.append(
             "no material has a thermal model, so absorbed light gives no recoil; "
-            'set thermal = "mli" or "panel"'
+            'set thermal = "mli", "panel" or "immediate"'
         )
     for index, joint in enumerate(model.craft.joints, 1):
         if index not in [p.body for p in model.parts] + [j.parent for j in model.craft.joints]:

@@ -68,7 +68,7 @@ class Scene(OrientedFacets):
         """One rigid body, held in its rest pose, with its sides as they are in the whole."""
         facets = np.nonzero(self.body == body)[0]
         held = tuple(msgspec.structs.replace(j, angle=0.0) for j in self.model.craft.joints)
-        craft = msgspec.structs.replace(self.model.craft, joints=held)
+        craft = msgspec.structs.replace(self.model.craft, joints=held, radiators=())
         alone = Scene(replace(self.model.subset(facets), craft=craft))
         alone.surfaces = self.surfaces.subset(facets, self.centre - alone.centre)
         alone.prepare()
@@ -106,7 +106,7 @@ class Scene(OrientedFacets):
             table[:, LEVEL] = np.einsum("ni,ni->n", self.normal, self.centroid)
             table[:, BODY] = self.body
             specular = self.coefficients(band)[self.surfaces.sides.material, 0]
-            table[:, SPECULAR:LONG_EDGE] = specular.reshape(-1, 2)
+            table[:, SPECULAR:LONG_EDGE] = specular.reshape(-1, 2).clip(0, 1)
             edges = self.triangles - self.triangles[:, [1, 2, 0]]
             table[:, LONG_EDGE:] = edges[np.arange(len(edges)), length(edges).argmax(axis=1)]
             self._tables[band] = table

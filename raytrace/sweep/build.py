@@ -40,6 +40,7 @@ from raytrace.sweep.accuracy import (
     estimate_errors,
     probe_directions,
 )
+from raytrace.sweep.derivatives import trace_wing_response
 from raytrace.sweep.jobs import Job, Outcome
 from raytrace.sweep.jump_samples import with_jumps
 from raytrace.sweep.planet_tables import trace_planet_response
@@ -172,8 +173,14 @@ def _finished(
         **errors._asdict(),
     )
     drawing = to_drawing(model) if settings.geometry else None
+    wings = trace_wing_response(model) if model.craft.satellites else None
     return replace(
-        table, provenance=provenance, planet_response=planet, gas_response=gas, drawing=drawing
+        table,
+        provenance=provenance,
+        planet_response=planet,
+        gas_response=gas,
+        drawing=drawing,
+        wing_response=wings,
     )
 
 

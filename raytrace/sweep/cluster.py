@@ -1,8 +1,12 @@
 """Jobs on a Dask cluster. The spacecraft goes to the scheduler once, and from there to each worker."""
 
+import importlib.util
 import pickle
 import uuid
-from collections.abc import Generator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from forces.base.errors import InputError
@@ -11,6 +15,7 @@ from raytrace.sweep.jobs import Job, Outcome, Worker
 
 try:
     import distributed
+    from cloudpickle import dumps as pickled
 except ImportError:
     raise InputError("--scheduler needs Dask; install sunforce with its `cluster` extra") from None
 
@@ -38,26 +43,67 @@ def _run(name: str, job: Job) -> Outcome:
     return _workers[name].run(job)
 
 
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """A client of the scheduler, which is an address or a client, once it and its workers have sunforce."""
+    try:
+        own = not isinstance(scheduler, distributed.Client)
+        client = (
+            distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            if own
+            else scheduler
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {scheduler} ({error}); start one with "
+            "`dask scheduler` and give the address that it prints"
+        ) from None
+    try:
+        # The scheduler unpickles what it passes on, so it needs the package too.
+        has_it = partial(importlib.util.find_spec, "sunforce")
+        lacking = [name for name, spec in client.run(has_it).items() if spec is None]
+        if client.run_on_scheduler(has_it) is None or lacking:
+            raise InputError(
+                f"{scheduler}: {lacking[0] if lacking else 'the scheduler'} cannot import sunforce; install "
+                f"sunforce {VERSION} for the scheduler and for every worker, and start them again"
+            )
+        yield client
+    finally:
+        if own:
+            client.close()
+
+
+def each_on_cluster(
+    client: Any, function: Callable[..., Any], items: Iterable[Any], *shared: Any
+) -> Iterator[Any]:
+    """function(item, *shared) on the workers, in order, with only a few items in hand at a time."""
+    sent, waiting = client.scatter([pickled(shared)], hash=False)[0], deque[Any]()
+    try:
+        for item in items:
+            waiting.append(client.submit(_call, function, pickled(item), sent, pure=False))
+            if len(waiting) > 2 * max(sum(client.nthreads().values()), 1):
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        client.cancel([sent, *waiting])
+
+
+def _call(function: Callable[..., Any], item: bytes, shared: bytes) -> Any:
+    return function(pickle.loads(item), *pickle.loads(shared))
+
+
 class ClusterRunner:
     def __init__(self, scheduler: Any, worker_arguments: tuple[Any, ...]) -> None:
-        self._owns_client = not isinstance(scheduler, distributed.Client)
-        self._name = f"sunforce-{uuid.uuid4().hex}"
-        try:
-            self._client = scheduler
-            if self._owns_client:
-                self._client = distributed.Client(
-                    scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-                )
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {scheduler} ({error}); start one with "
-                "`dask scheduler` and give the address that it prints"
-            ) from None
+        self._name, self._connection = f"sunforce-{uuid.uuid4().hex}", ExitStack()
+        self._client = self._connection.enter_context(connected(scheduler))
         try:
             self._client.register_plugin(_Spacecraft(self._name, pickle.dumps(worker_arguments)))
         except ImportError as error:
             self.close()
-            raise InputError(f"{scheduler}: {error}; install sunforce on every worker") from None
+            raise InputError(
+                f"{scheduler}: {error}; install sunforce {VERSION} for the scheduler and every worker"
+            ) from None
 
     def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Outcome]]:
         futures = self._client.map(_run, [self._name] * len(jobs), jobs, pure=False)
@@ -78,5 +124,4 @@ class ClusterRunner:
         except (OSError, ValueError, KeyError):
             pass  # the scheduler has gone, and the plugin with it
         finally:
-            if self._owns_client:
-                self._client.close()
+            self._connection.close()

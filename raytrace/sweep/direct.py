@@ -1,7 +1,18 @@
 """Forces traced directly in the directions that are asked for, with no grid between."""
 
+from dataclasses import replace
+from functools import partial
+
+import msgspec
+import numpy as np
+
 from forces.base.constants import Array
+from forces.base.directions import OBLIQUE
+from forces.base.progress import in_threads
+from forces.grid.response import LIT_AREA, STRIKE
 from forces.grid.table import EVERYTHING, TOTAL_FORCE
+from forces.surface.gas import Gas, molecular_beams
+from forces.surface.materials import Material
 from meshes.spacecraft import Spacecraft
 from raytrace.engines.depth import depth_for, warn_of_light_left
 from raytrace.engines.tracer import Tracer
@@ -13,6 +24,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.build import DEFAULT_TOLERANCE
 
 _TOLERANCE = 1e-4  # of mirrored light that is not followed
+_RINGS, _SPOKES = 20, 24  # of molecular beams
 
 
 def prepared(
@@ -42,3 +54,40 @@ def traced_values(
         )
         warn_of_light_left(reflections, cut, whole, DEFAULT_TOLERANCE)
     return values
+
+
+def traced_aerodynamics(
+    model: Spacecraft, flows: Array, sun: Array | None, gas: Gas, pixel: float | None
+) -> tuple[Array, Array]:
+    """Force and torque over ½ρv², (n, 6), and the projected area, for unit vectors along the motion.
+
+    The joints face `sun`, or with none they stay at zero or at their fixed angles.
+    """
+    if sun is None:
+        held = tuple(msgspec.structs.replace(j, angle=j.angle or 0.0) for j in model.craft.joints)
+        model, sun = (
+            replace(model, craft=msgspec.structs.replace(model.craft, joints=held)),
+            OBLIQUE,
+        )
+    # Only the outline matters, so no material is worked out.
+    plain = tuple(
+        Material(m.name, 0.0, 0.0, 1.0, back=m.back if m.core is None else k)
+        for k, m in enumerate(model.materials)
+    )
+    scene = Scene(replace(model, materials=plain))
+    fine = checked_pixel(scene, pixel, len(flows) * _RINGS * _SPOKES)
+    tracer, wrenches, areas = Tracer(scene, "cpu"), [], []
+    scene.prepare()
+
+    def rows(sources: Array, size: float) -> Array:
+        return tracer.responses(sources, size, 0, suns=np.tile(sun, (len(sources), 1)))[0]
+
+    for flow in flows:
+        (sources,), (weights,) = molecular_beams(gas.flow(flow[None]), _RINGS, _SPOKES)
+        felt = weights.sum(axis=1) > 1e-7 * weights.max()
+        beams = np.vstack(
+            in_threads(partial(rows, size=pixel or 3 * fine), np.array_split(sources[felt], 16))
+        )
+        wrenches.append(np.einsum("mk,mkc->c", weights[felt], beams[:, STRIKE:].reshape(-1, 2, 6)))
+        areas.append(rows(flow[None], fine)[0, LIT_AREA])
+    return np.array(wrenches), np.array(areas)

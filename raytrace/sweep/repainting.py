@@ -1,8 +1,12 @@
 """The same geometry and Sun directions traced again and again, with other figures for the materials."""
 
+from collections.abc import Mapping
+
+import numpy as np
+
 from forces.base.constants import Array
-from forces.grid.table import TOTAL_FORCE
-from forces.surface.materials import Material
+from forces.estimation.figures import figures_of, with_figures
+from forces.grid.table import TOTAL_FORCE, Selection
 from meshes.spacecraft import Spacecraft
 from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
@@ -24,13 +28,36 @@ class Repainter:
         self.suns, self._pixel, self._depth = suns, pixel, depth
         self.scene.prepare()
 
-    def forces(self, materials: tuple[Material, ...], flux: float) -> Array:
-        """Force (n, 3) in N."""
+    def figures(self) -> dict[tuple[int, str], float]:
+        """The value of each figure that bears on the force, by the material's index and its own name."""
+        surfaces, materials = self.scene.surfaces, self.scene.model.materials
+        backs = {panel.back.name for panel in surfaces.panels}
+        return {
+            (int(k), name): value
+            for k in np.unique(surfaces.sides.material)
+            for name, value in figures_of(
+                materials[k], materials[k].thermal != "none" or materials[k].name in backs
+            ).items()
+        }
+
+    def forces(
+        self,
+        flux: float,
+        changes: Mapping[tuple[int, str], float] | None = None,
+        selection: Selection = TOTAL_FORCE,
+    ) -> Array:
+        """Force (n, 3) in N, with some of the `figures` changed."""
+        materials = tuple(
+            with_figures(
+                material, {name: x for (index, name), x in (changes or {}).items() if index == k}
+            )
+            for k, material in enumerate(self.scene.model.materials)
+        )
         scene, radiosity = self.scene.repainted(materials), None
         if self._exchange:
             radiosity = RadiosityTracer(scene, _FINENESS, self.scene.surfaces.unlit).traced(
                 self.suns
             )
         return Tracer(scene, "cpu").values(
-            self.suns, self._pixel, self._depth, flux, TOTAL_FORCE, radiosity
+            self.suns, self._pixel, self._depth, flux, selection, radiosity
         )

@@ -1,28 +1,19 @@
 """How the force changes with each figure of a model, one at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
 from forces.base.constants import Array
 from forces.base.directions import rms_length
 from forces.base.progress import Progress
-from forces.surface.materials import Material
-from forces.thermal.laws import THERMAL_LAWS
+from forces.estimation.figures import MATERIAL_FIGURES, figure_bounds, uncertainty_of
 from raytrace.sweep.repainting import Repainter
 
-# A part in the figure's own unit, plus a fraction of its value. Those of absorptivity, emissivity,
-# resistance and flux are from Adhya's chapter 7.
-UNCERTAINTIES = {
-    "absorptivity": (0.03, 0.0), "specularity": (0.05, 0.0), "emissivity": (0.02, 0.0),
-    "resistance": (0.0, 0.05), "flux": (0.7, 0.0), "mass": (0.0, 0.01),
-    **{name: size for law in THERMAL_LAWS.values() for name, size in law.uncertainties.items()},
-}  # fmt: skip
-_FRACTIONS = ("absorptivity", "specularity", "emissivity", "effective_emissivity")
+# As in forces.estimation.figures; that of the flux is from Adhya's chapter 7.
+UNCERTAINTIES = MATERIAL_FIGURES | {"flux": (0.7, 0.0), "mass": (0.0, 0.01), "power": (0.0, 0.5)}
 
 
 @dataclass(frozen=True)
@@ -35,83 +26,56 @@ class Sensitivity:
     share: float  # of the RMS acceleration
 
 
-class _Figure(NamedTuple):
-    name: str
-    value: float
-    changed: Callable[[float], Material]
-
-
-def _with_optics(material: Material, absorptivity: float, specularity: float) -> Material:
-    mirrored = (1 - absorptivity) * specularity
-    return replace(material, specular=mirrored, diffuse=1 - absorptivity - mirrored)
-
-
-def _with_emissivity(material: Material, value: float) -> Material:
-    law, value = material.emissivity_law, max(value, 1e-6)
-    shifted = law and (law[0] + value - material.emissivity, law[1], law[2])
-    return replace(material, emissivity=value, emissivity_law=shifted)
-
-
-def _with_resistance(material: Material, value: float) -> Material:
-    assert material.core is not None
-    factor = 1 / (value * material.core.conductance)
-    return replace(
-        material,
-        core=replace(material.core, conductance=1 / value, slope=factor * material.core.slope),
-    )
-
-
-def _with_figure(material: Material, name: str, value: float) -> Material:
-    return replace(material, figures=material.figures | {name: value})
-
-
-def _figures(material: Material, radiates: bool) -> Iterator[_Figure]:
-    absorbed, mirrored = material.absorptivity, material.specular / (1 - material.absorptivity or 1)
-    yield _Figure("absorptivity", absorbed, lambda x: _with_optics(material, x, mirrored))
-    yield _Figure("specularity", mirrored, partial(_with_optics, material, absorbed))
-    if radiates:
-        yield _Figure("emissivity", material.emissivity, partial(_with_emissivity, material))
-    if material.core is not None:
-        resistance = 1 / material.core.conductance
-        yield _Figure("resistance", resistance, partial(_with_resistance, material))
-    for name, value in material.figures.items():
-        if value and name in UNCERTAINTIES:
-            yield _Figure(name, value, partial(_with_figure, material, name))
-
-
 def vary(
     repainter: Repainter, flux: float, uncertainties: dict[str, float], progress: Progress
 ) -> list[Sensitivity]:
     """Largest first."""
-    scene = repainter.scene
-    materials, mass = scene.model.materials, scene.model.mass
+    model, nominal, figures = repainter.scene.model, repainter.forces(flux), repainter.figures()
+    results, force = [], rms_length(nominal) or 1.0
 
-    def with_figure(index: int, figure: _Figure, value: float) -> Array:
-        return repainter.forces(
-            (*materials[:index], figure.changed(value), *materials[index + 1 :]), flux
+    def add(
+        name: str, owner: str | None, value: float, usual: float, slope: Callable[[float], Array]
+    ) -> None:
+        size = uncertainties.get(name, usual)
+        change = rms_length(slope(size)) * size if size else 0.0
+        results.append(Sensitivity(name, owner, value, size, change / model.mass, change / force))
+
+    def by_figure(index: int, name: str, size: float) -> Array:
+        low, high = np.clip(figures[index, name] + np.array([-size, size]), *figure_bounds(name))
+        more, less = (repainter.forces(flux, {(index, name): value}) for value in (high, low))
+        return np.asarray((more - less) / (high - low))
+
+    def by_flux(size: float) -> Array:
+        low = max(flux - size, 0.0)
+        return np.asarray(
+            (repainter.forces(flux + size) - repainter.forces(low)) / (flux + size - low)
         )
 
-    nominal = repainter.forces(materials, flux)
-    backs = {panel.back.name for panel in scene.surfaces.panels}
-    cases: list[tuple[str | None, str, float, Callable[[float], Array]]] = [
-        (None, "mass", mass, lambda value: nominal * mass / max(value, 1e-3 * mass)),
-        (None, "flux", flux, partial(repainter.forces, materials)),
-    ]
-    for k in np.unique(scene.surfaces.sides.material):
-        for figure in _figures(
-            materials[k], materials[k].thermal != "none" or materials[k].name in backs
-        ):
-            cases.append((materials[k].name, *figure[:2], partial(with_figure, k, figure)))
-    results = []
-    for done, (material, name, value, forces_at) in enumerate(cases):
-        progress("figures", done, len(cases))
-        size = uncertainties.get(name) or UNCERTAINTIES[name][0] + UNCERTAINTIES[name][1] * value
-        low, high = (
-            max(value - size, 1e-3 * value),
-            min(value + size, 1.0 if name in _FRACTIONS else np.inf),
+    add(
+        "mass",
+        None,
+        model.mass,
+        UNCERTAINTIES["mass"][1] * model.mass,
+        lambda _: nominal / model.mass,
+    )
+    add("flux", None, flux, UNCERTAINTIES["flux"][0], by_flux)
+    for own in model.craft.radiators:
+        add(
+            "power",
+            own.name,
+            own.power,
+            own.uncertainty,
+            partial(lambda push, _: push, own.recoil_per_watt),
         )
-        change = rms_length(forces_at(high) - forces_at(low)) * size / (high - low)
-        share = change / (rms_length(nominal) or 1.0)
-        results.append(Sensitivity(name, material, value, size, change / mass, share))
-    progress("figures", len(cases), len(cases))
+    for done, ((index, name), value) in enumerate(figures.items()):
+        progress("figures", done, len(figures))
+        material = model.materials[index]
+        add(
+            name,
+            material.name,
+            value,
+            uncertainty_of(material, name, value),
+            partial(by_figure, index, name),
+        )
+    progress("figures", len(figures), len(figures))
     return sorted(results, key=lambda result: -result.change)

@@ -4,6 +4,7 @@ import click
 
 import sunforce
 from forces.formats.tables import FORMATS
+from forces.surface.gas import Gas
 from sunforce._commands import options
 from sunforce._commands.printing import print_json
 
@@ -28,12 +29,22 @@ _LOSSES = {
 @click.option("--order", type=int, help="fourier: highest harmonic [default: 89].")
 @click.option("--tolerance", type=float, help="fourier: the lowest order that fits this RMS share.")
 @click.option("--drag", is_flag=True, help="spad: a table of drag in place of radiation.")
-@click.option("--drag-coefficient", default=2.2, show_default=True)
+@click.option("--drag-coefficient", type=float, help="On the projected area [default: 2.2].")
+@click.option("--drag-model", default="constant", metavar="constant|sentman", help="With --drag.")
+@options.gas_options
+@click.option("--satellite", metavar="SVN", help="Apply a calibrated satellite's scale and mass.")
 @options.vector("--sun", "With --drag: where the joints face [default: their mean].")
 @options.as_json
 def command(output: str, as_json: bool, **arguments: Any) -> None:
     """Write a grid for another program, and say what that format loses."""
-    result = sunforce.export_grid(path=output, **arguments)
+    origin, names = click.get_current_context().get_parameter_source, vars(Gas())
+    gas = {
+        k: x
+        for k in names
+        for x in [arguments.pop(k)]
+        if origin(k) is click.core.ParameterSource.COMMANDLINE
+    }
+    result = sunforce.export_grid(path=output, gas=gas, **arguments)
     if as_json:
         print_json(result)
         return

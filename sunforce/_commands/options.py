@@ -23,7 +23,7 @@ _MESH_OPTIONS: dict[str, tuple[Any, str]] = {
     "specular": (float, "Bare mesh: mirrored share of the incident light."),
     "diffuse": (float, "Bare mesh: scattered share of the incident light."),
     "emissivity": (float, "Bare mesh: infrared emissivity."),
-    "thermal": (str, "Bare mesh: none (default) or mli."),
+    "thermal": (str, "Bare mesh: none (default), immediate or mli."),
 }
 
 
@@ -100,13 +100,26 @@ def scenario(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the SCENARIO argument and --grid, and passes the loaded `scenario`."""
 
     @click.argument("path", metavar="SCENARIO.toml")
-    @click.option("--grid", metavar="FILE", help="Fly this grid as the scenario's spacecraft.")
+    @click.option("--grid", metavar="FILE", help="Use this grid as the scenario's spacecraft.")
     @functools.wraps(command)
     def loaded(path: str, grid: str | None, **values: Any) -> None:
         with progress_display() as progress:
             command(**values, scenario=sunforce.load_scenario(path, grid=grid, progress=progress))
 
     return loaded
+
+
+def gas_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds the figures of the gas and of the wall, for Sentman's law."""
+    for name, default, text in reversed((
+        ("--speed", 7600.0, "Through the air, in m/s."),
+        ("--temperature", 1000.0, "Of the gas, in K."),
+        ("--molar-mass", 16.0, "Of the gas, in g/mol."),
+        ("--wall-temperature", 300.0, "In K."),
+        ("--accommodation", 1.0, "Of energy, from 0 to 1."),
+    )):  # fmt: skip
+        click.option(name, default=default, show_default=True, help=text)(command)
+    return command
 
 
 seasons = click.option(

@@ -10,7 +10,8 @@ from tools.interface import interface
 
 RELEASES = sorted((Path(__file__).parent / "released").glob("*.json"))
 # Defaults that gave wrong results, and were corrected.
-CORRECTED = ("reflections", "exchange")
+# A drag coefficient of None still means 2.2, unless Sentman's law is chosen.
+CORRECTED = ("reflections", "exchange", "drag_coefficient")
 
 
 def assert_callable_as_before(name, old, new):

@@ -21,6 +21,15 @@ def require_writable(path: PathLike) -> Path:
     return target
 
 
+def require_other_file(output: PathLike, *inputs: PathLike | None) -> None:
+    """Refuse an output that could not be written, or that is one of the inputs."""
+    target = require_writable(output)
+    if target.exists() and any(
+        name and Path(name).exists() and target.samefile(name) for name in inputs
+    ):
+        raise InputError(f"{target}: is an input, and would be overwritten; choose another name")
+
+
 def write_files(contents: Mapping[Path, str | bytes]) -> list[Path]:
     """Write a set of files; none is replaced until all are on the disk."""
     drafts: dict[Path, Path] = {}

@@ -19,6 +19,8 @@ def parse_date(text: str) -> datetime:
     day-first 01.07.2010 are read.
     """
     written = text.strip()
+    if end_of_day := re.fullmatch(r"(.*[T ])24(:00(?::00(?:\.0*)?)?(?![.:\d]).*)", written):
+        return parse_date(f"{end_of_day[1]}00{end_of_day[2]}") + timedelta(days=1)
     try:
         moment = datetime.fromisoformat(written)
     except ValueError:

@@ -55,9 +55,14 @@ def _keep_backslashes(match: re.Match[str]) -> str:
     return _SEPARATOR.sub("/", match[0]) if _FILE_NAME.fullmatch(match[0]) else match[0]
 
 
+def plain_toml(text: str) -> str:
+    """A user's text as strict TOML, with Windows paths and non-breaking spaces made plain."""
+    return _STRING.sub(_keep_backslashes, text).replace("\xa0", " ")
+
+
 def parse_toml(text: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(_STRING.sub(_keep_backslashes, text).replace("\xa0", " "))
+        return tomllib.loads(plain_toml(text))
     except RecursionError:
         raise InputError(f"is nested more than {limits.NESTING} deep; flatten it") from None
     except ValueError as error:

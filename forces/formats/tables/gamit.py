@@ -8,6 +8,11 @@ from forces.formats.tables.fourier import SERIES_FORM, fitted_series
 from forces.formats.tables.request import Format, Request, Written
 
 _ORDER, _MASS, _FLUX = 50, 1100.0, 1368.0
+_USE = (
+    "GAMIT reads these files only for BLOCK IIR satellites under the radiation model UCLR1. Version "
+    "10.71 overwrites the X and Z coefficients after reading them, so there only Y takes effect "
+    "unless its source is changed"
+)
 
 
 def write(request: Request) -> Written:
@@ -34,7 +39,7 @@ def write(request: Request) -> Written:
             *(f"{n:2} {a[n, k]: .12e} {b[n, k]: .12e}" for n in range(1, _ORDER + 1)),
         ]
         files[request.path / f"MarekSRPfourier{axis}.txt"] = "\n".join([*lines, ""])
-    facts = {"values": f"acceleration in m/s2 = {SERIES_FORM}", "order": _ORDER}
+    facts = {"values": f"acceleration in m/s2 = {SERIES_FORM}", "order": _ORDER, "in_gamit": _USE}
     return Written(files, facts | {"mass": _MASS, "flux": _FLUX}, error, losses)
 
 

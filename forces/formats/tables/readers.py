@@ -39,6 +39,8 @@ def read_note(kind: str, path: Path) -> dict[str, Any]:
         return {}
     with located(note):
         facts = parse_toml(read_text(note))
+    if facts.get("includes") == "drag":
+        raise InputError(f"{path}: is a drag table, as {note.name} says; give one of radiation")
     kinds = {"mass": float, "flux": float, "name": str}
     return {key: facts[key] for key, kind in kinds.items() if isinstance(facts.get(key), kind)}
 

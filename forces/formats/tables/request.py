@@ -14,6 +14,8 @@ from forces.base.errors import InputError
 from forces.grid.grid import Grid, bands_for
 from forces.grid.lookup import interpolate, node_directions
 from forces.grid.table import ForceTable
+from forces.spacecraft.properties import SatelliteTerms
+from forces.surface.gas import Gas
 
 
 class Written(NamedTuple):
@@ -47,6 +49,9 @@ class Request:
     tolerance: float | None = None
     drag_coefficient: float | None = None  # given for a table of drag
     sun: Array | None = None  # where the joints of such a table face
+    gas: Gas | None = None  # given for a table of drag by Sentman's law
+    satellite: str | None = None  # whose own terms are asked for
+    terms: SatelliteTerms | None = None
 
     def force(self, suns: Array, flux: float | None = None) -> Array:
         flux = self.flux if flux is None else flux

@@ -12,18 +12,19 @@ from forces.base.errors import InputError
 from forces.base.files.schema import located
 from forces.base.files.text import one_line, read_text
 from forces.formats.tables.request import Format, Request, Samples, Written
-from forces.grid.lookup import interpolate, node_angles
-from forces.grid.planet_response import AREA
+from forces.grid.aerodynamics import gas_tables, gas_wrenches, projected_areas
+from forces.grid.lookup import distinct_nodes, interpolate, node_angles
 
 _CURE = "is the file cut off?"
+_AREAS = {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "km2": 1e6, "in2": 0.0254**2, "ft2": 0.3048**2}
 
 
-def _text(request: Request, analysis: str, areas: Array) -> str:
+def _text(request: Request, areas: Array) -> str:
     table, step = request.table, 180 / request.bands
     head = {
         "Version": "4.22",
         "System": one_line(table.name.replace(":", " ")) or "spacecraft",
-        "Analysis Type": analysis,
+        "Analysis Type": "Area",  # GMAT takes no other, for drag too
         "Pixel Size": table.provenance.pixel or 0,
         "Pressure": 1,
         "Center of Mass": "({:g}, {:g}, {:g})".format(*table.craft.center_of_mass),
@@ -50,52 +51,84 @@ def _text(request: Request, analysis: str, areas: Array) -> str:
 
 
 def write(request: Request) -> Written:
-    if request.drag_coefficient is not None:
-        return _write_drag(request, request.drag_coefficient, request.sun)
+    if request.drag_coefficient is not None or request.gas is not None:
+        return _write_drag(request)
     forces = request.force(request.nodes)
-    text = _text(request, "Area", forces * LIGHT_SPEED / request.flux)
+    text = _text(request, forces * LIGHT_SPEED / request.flux)
     layout = "force / (flux / c) in m2, pointing the way the force does, by the Sun's direction"
     return Written({request.path: text}, {"values": layout}, request.bilinear_misfit(forces))
 
 
-def _flow_areas(request: Request, flows: Array, sun: Array | None) -> Array:
-    """The projected area (poses, n) against each flow, with the joints facing a few Suns."""
-    table = request.table
-    if all(joint.angle is not None for joint in table.craft.joints):
-        areas = table.evaluate(flows).lit_area[None]
-    elif table.planet_response is None:
-        areas = np.array([np.nan])
+def _drag_areas(request: Request, flows: Array) -> Array:
+    """The force over ½ρv² (poses, n, 3) for each flow, with the joints facing a few Suns."""
+    table, still = (
+        request.table,
+        all(joint.angle is not None for joint in request.table.craft.joints),
+    )
+    poses = [
+        np.tile(sun, (len(flows), 1))
+        for sun in (spiral(1 if still else 24) if request.sun is None else [request.sun])
+    ]
+    if request.gas is not None:
+        areas = np.array(
+            [
+                gas_wrenches(gas_tables(table), suns, request.gas.flow(flows))[:, :3]
+                for suns in poses
+            ]
+        )
+    elif still or table.planet_response is not None:
+        tables = None if still else table.planet_response
+        seen = [
+            projected_areas(tables, suns, flows) if tables else table.evaluate(flows).lit_area
+            for suns in poses
+        ]
+        areas = -(request.drag_coefficient or 0.0) * np.array(seen).clip(0)[..., None] * flows
     else:
-        light = np.tile([1.0, 0.0], (len(flows), 1, 1))
-        areas = np.array([
-            table.planet_response.respond(np.tile(facing, (len(flows), 1)), flows[:, None], light)[:, 0, AREA]
-            for facing in (spiral(24) if sun is None else [sun])
-        ])  # fmt: skip
+        areas = np.array([np.nan])
     if np.isnan(areas).any() or request.bus_only or request.include != "both":
         raise InputError(
             f"{table.name}: a drag table needs the whole spacecraft's projected areas; use a grid "
             "built with its planet light, and neither --bus-only nor --include"
         )
-    return areas.clip(0)
+    return areas
 
 
-def _write_drag(request: Request, coefficient: float, sun: Array | None) -> Written:
-    """With no `sun`, the areas are means over the poses of the joints."""
-    mean = _flow_areas(request, request.nodes.reshape(-1, 3), sun).mean(axis=0)
-    areas = -coefficient * mean.reshape(*request.nodes.shape[:2], 1) * request.nodes
-    each = -coefficient * _flow_areas(request, request.probes, sun)[..., None] * request.probes
+def _write_drag(request: Request) -> Written:
+    """With no Sun, the areas are means over the poses of the joints."""
+    (flows, index), sun = distinct_nodes(request.bands), request.sun
+    areas, each = (
+        _drag_areas(request, flows).mean(axis=0)[index],
+        _drag_areas(request, request.probes),
+    )
     missed = interpolate(areas, request.probes)[0] - each.mean(axis=0)
+    law = (
+        {"drag_model": "sentman", **vars(request.gas)}
+        if request.gas
+        else {"drag_coefficient": request.drag_coefficient}
+    )
     facts = {
         "values": "force / (density * speed^2 / 2) in m2, pointing the way the force does, by the "
         "direction of the velocity through the air",
-        "drag_coefficient": coefficient,
+        **law,
         "includes": "drag",
+        "in_gmat": "set the spacecraft's SPADDragFile, and the force model's Drag.DragModel = SPADFile",
         "joints": "mean over all poses" if sun is None else f"facing {sun.round(6).tolist()}",
     }
     size = rms_length(each) or 1.0
     losses = {"joint_motion": rms_length(each - each.mean(axis=0)) / size}
-    text = _text(request, "Drag", areas)
-    return Written({request.path: text}, facts, rms_length(missed) / size, losses)
+    return Written({request.path: _text(request, areas)}, facts, rms_length(missed) / size, losses)
+
+
+def _unit_factor(head: str) -> float:
+    """From the row of units above the dashed line: what turns the areas into m²."""
+    words = head.strip().split("\n")[-1].lower().replace("^", "").replace("²", "2").split()
+    if not words or not words[0].startswith(("deg", "rad")):
+        return 1.0
+    if words[0].startswith("rad") or len(set(words[2:5])) != 1 or words[2] not in _AREAS:
+        raise InputError(
+            f"has the units {' '.join(words[:5])}; give degrees, and areas in one of {', '.join(_AREAS)}"
+        )
+    return _AREAS[words[2]]
 
 
 def parse(text: str) -> Samples:
@@ -141,8 +174,11 @@ def parse(text: str) -> Samples:
         raise InputError("must cover azimuths -180 to 180 and elevations -90 to 90 in even steps")
     table = np.empty((len(elevations), len(azimuths), records.shape[1]))
     table[row, column] = records
+    table[..., 2:5] *= (factor := _unit_factor(parts[0]))
     first = 6 if "force(t)" in titles else 5
-    torques = table[..., first : first + 3] if "torque(x)" in titles else table[..., :0]
+    torques = (
+        factor**1.5 * table[..., first : first + 3] if "torque(x)" in titles else table[..., :0]
+    )
     return Samples(table[..., 2:5], "m2", None, torques if torques.shape[-1] == 3 else None)
 
 

@@ -3,7 +3,9 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from forces.base.errors import warn
 from forces.base.files.atomic import write_files
 from forces.base.files.text import one_line
 from forces.base.version import VERSION
@@ -34,6 +36,29 @@ def _blends_a_jump(table: ForceTable) -> bool:
     return table.jumps is not None or jumps_on_xz_circle(table.craft.joints)
 
 
+def _satellite_facts(request: Request) -> dict[str, Any]:
+    if (terms := request.terms) is None:
+        return {}
+    rest = {"y_bias": terms.y_bias, "wing_lag": terms.wing_lag, "wing_offset": terms.wing_offset}
+    if any(rest.values()):
+        warn(
+            f"the export holds {request.satellite}'s scale and mass. It cannot hold its Y-bias of "
+            f"{terms.y_bias:.3g} m/s², "
+            f"wing lag of {terms.wing_lag:.2f}° or wing offset of {terms.wing_offset:.2f}°; the "
+            f"note states them"
+        )
+    told = (
+        "y_bias is in m/s2 along body +Y, at any flux and also in shadow; the wings' angles "
+        "are degrees. Add them in the program that reads this"
+    )
+    return {
+        "satellite": request.satellite,
+        "scale_applied": terms.scale,
+        "not_applied": told,
+        **rest,
+    }
+
+
 def _note(request: Request, written: Written, losses: dict[str, float]) -> str:
     table = request.table
     facts = {
@@ -46,6 +71,7 @@ def _note(request: Request, written: Written, losses: dict[str, float]) -> str:
         "parts": "those on no joint, in the wings' shadow" if request.bus_only else "all",
         "model_hash": table.provenance.model_hash,
         **written.facts,
+        **_satellite_facts(request),
         **({"joint_jumps": _JUMPS} if _blends_a_jump(table) else {}),
         "fit_error": written.fit_error,
         **{f"lost_{name}": share for name, share in losses.items()},

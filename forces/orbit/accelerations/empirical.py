@@ -1,12 +1,18 @@
-"""Terms that a fit may estimate. Each is an acceleration per unit of its amount."""
+"""Terms that a fit may estimate. Each is an acceleration per unit of its parameter."""
 
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import inner, normalised, rtn_axes
 from forces.base.errors import match_name
+from forces.orbit.accelerations.ecom import (
+    ECOM_MODELS,
+    ECOM_TERMS,
+    angle_from_noon,
+    dyb_axes,
+    ecom_acceleration,
+)
 from forces.orbit.track import Track
 
 FACTORS = {"scale": ("srp", "thermal"), "drag": ("drag",)}
@@ -28,6 +34,8 @@ _REQUESTS = (
     | {f"once-per-rev-{frame}": _periodic(axes) for frame, axes in _AXES.items()}
     | {f"once-per-rev-{axis}": _periodic((axis,)) for axis in _ALL_AXES}
     | {f"bias-{axis}": (f"bias-{axis}",) for axis in _ALL_AXES}
+    | ECOM_MODELS
+    | {name: (name,) for name in ECOM_TERMS}
 )
 
 
@@ -38,7 +46,7 @@ def expand_terms(requests: Iterable[str]) -> tuple[str, ...]:
 
 
 def checked_terms(given: Mapping[str, float]) -> dict[str, float]:
-    """Amounts as `Dynamics` takes them, from values as `validate` reports them."""
+    """Parameters as `Dynamics` takes them, from values as `validate` reports them."""
     known = expand_terms(_REQUESTS)
     named = {match_name(word, known, "the term"): value for word, value in given.items()}
     return {name: value - (name in FACTORS) for name, value in named.items()}
@@ -46,15 +54,18 @@ def checked_terms(given: Mapping[str, float]) -> dict[str, float]:
 
 def _direction(axis: str, track: Track) -> Array:
     if axis in _AXES["orbit"]:
-        return np.asarray(rtn_axes(track.state)[("radial", "along", "cross").index(axis)])
+        return np.asarray(track.rtn[("radial", "along", "cross").index(axis)])
     if axis in _AXES["body"]:
         return track.attitude[:, :, _AXES["body"].index(axis)]
-    wing = normalised(np.cross(track.toward_sun, track.position))
-    return (track.toward_sun, wing, np.cross(track.toward_sun, wing))[_AXES["sun"].index(axis)]
+    return dyb_axes(track)[_AXES["sun"].index(axis)]
 
 
-def term_acceleration(name: str, track: Track, parts: Mapping[str, Array]) -> Array:
+def term_acceleration(
+    name: str, track: Track, parts: Mapping[str, Array], shadow_rule: str
+) -> Array:
     """`parts` are the modelled accelerations. Periodic terms count their angle from orbit noon."""
+    if name in ECOM_TERMS:
+        return ecom_acceleration(name, track, shadow_rule)
     if name in FACTORS:
         return sum(
             (parts[force] for force in FACTORS[name] if force in parts),
@@ -63,8 +74,7 @@ def term_acceleration(name: str, track: Track, parts: Mapping[str, Array]) -> Ar
     wave, _, axis = ("bias-body-y" if name == "y-bias" else name).partition("-")
     if wave == "bias":
         return _direction(axis, track)
-    radial, along, _ = rtn_axes(track.state)
-    angle = np.arctan2(-inner(along, track.sun), inner(radial, track.sun))
+    angle = angle_from_noon(track)
     return np.asarray(
         _direction(axis, track) * (np.cos if wave == "cos" else np.sin)(angle)[:, None]
     )

@@ -4,14 +4,25 @@ from typing import Any
 
 from forces.base.errors import InputError, match_name
 from forces.orbit.attitude.fixed_yaw import FixedYaw, Nadir
+from forces.orbit.attitude.galileo import GalileoFoc, GalileoIov
+from forces.orbit.attitude.glonass import GlonassM
+from forces.orbit.attitude.gps import GpsIIF, GpsIII, GpsIIR
 from forces.orbit.attitude.inertial import Inertial
 from forces.orbit.attitude.jason import Jason
 from forces.orbit.attitude.law import AttitudeLaw
+from forces.orbit.attitude.orbit_normal import OrbitNormal
 from forces.orbit.attitude.sun_pointing import SunPointing
 from forces.orbit.attitude.yaw_steering import YawSteering
 
 ATTITUDE_LAWS: dict[str, type[AttitudeLaw]] = {
     "yaw-steering": YawSteering,
+    "gps-iir": GpsIIR,
+    "gps-iif": GpsIIF,
+    "gps-iii": GpsIII,
+    "galileo-iov": GalileoIov,
+    "galileo-foc": GalileoFoc,
+    "glonass-m": GlonassM,
+    "orbit-normal": OrbitNormal,
     "jason": Jason,
     "fixed-yaw": FixedYaw,
     "nadir": Nadir,

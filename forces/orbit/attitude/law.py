@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from forces.base.constants import Array
-from forces.base.directions import inner, rotation_about, rtn_axes
+from forces.base.directions import inner, rotation_about, spiral
 from forces.base.files.schema import Triple
 
 if TYPE_CHECKING:
@@ -21,6 +21,10 @@ class AttitudeLaw(Struct, kw_only=True):
     # Whether the Sun never leaves the body's XZ plane, so that a Fourier series is enough.
     keeps_sun_in_xz: ClassVar[bool] = False
 
+    def sun_directions(self) -> Array:
+        """Unit vectors spread over the directions that the Sun usually has in body axes."""
+        return spiral(400)
+
     def __call__(self, track: "Track") -> Array:
         """Matrices (n, 3, 3) that turn body vectors into ICRF ones."""
         raise NotImplementedError
@@ -28,7 +32,7 @@ class AttitudeLaw(Struct, kw_only=True):
 
 def yawed(track: "Track", yaw: Array | float) -> Array:
     """+Z to the nadir, and +X turned from along-track by `yaw` (radians) about +Z."""
-    radial, along, normal = rtn_axes(track.state)
+    radial, along, normal = track.rtn
     return np.asarray(
         np.stack([along, -normal, -radial], axis=2) @ rotation_about(np.eye(3)[2], yaw)
     )
@@ -40,7 +44,7 @@ def sun_angles(track: "Track") -> tuple[Array, Array]:
     β is the Sun's elevation above the orbit plane, positive toward r × v. μ is the orbit angle
     from midnight, which rises with time from −π to π.
     """
-    up, ahead, above = inner(rtn_axes(track.state), track.toward_sun)
+    up, ahead, above = inner(track.rtn, track.toward_sun)
     return np.arctan2(above, np.hypot(up, ahead)), np.arctan2(ahead, -up)
 
 

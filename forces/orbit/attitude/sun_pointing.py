@@ -23,6 +23,9 @@ def _triad(first: Array, toward: Array) -> Array:
 class SunPointing(AttitudeLaw):
     """`sun_axis` to the Sun; +Y (or +Z, if that axis is near Y) toward the central body's north."""
 
+    def sun_directions(self) -> Array:
+        return np.array([self.sun_axis])
+
     def __call__(self, track: "Track") -> Array:
         axis = np.array(self.sun_axis)
         upright = np.eye(3)[2 if abs(axis[1]) > 0.7 else 1]

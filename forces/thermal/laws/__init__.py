@@ -3,11 +3,13 @@
 from forces.surface.materials import Material
 from forces.thermal.laws.blanket import Blanket
 from forces.thermal.laws.fixed import FixedTemperature
+from forces.thermal.laws.immediate import Immediate
 from forces.thermal.laws.law import ThermalLaw
 from forces.thermal.laws.solar_panel import SolarPanel
 
 THERMAL_LAWS: dict[str, type[ThermalLaw]] = {
     "none": ThermalLaw,
+    "immediate": Immediate,
     "mli": Blanket,
     "panel": SolarPanel,
     "fixed": FixedTemperature,

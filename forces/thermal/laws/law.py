@@ -22,6 +22,9 @@ class ThermalLaw(Struct):
     # The usual uncertainty of each figure: a part in its own unit, plus a fraction of its value.
     uncertainties: ClassVar[dict[str, tuple[float, float]]] = {}
 
+    # Whether the recoil depends on the emissivity, so that a material must state one.
+    needs_emissivity: ClassVar[bool] = True
+
     def figures(self) -> dict[str, float]:
         """The keys, checked and with their defaults."""
         return {}
@@ -44,4 +47,4 @@ class ThermalLaw(Struct):
     def surface_temperature(cls, material: Material, absorbed: Array) -> Array:
         """Kelvin, for `absorbed` W/m² of true area: εσT⁴ is what the side emits."""
         emitted = cls.unlit_emission(material) + cls.reemitted(material) * absorbed
-        return (emitted / (material.emissivity * STEFAN_BOLTZMANN)) ** 0.25
+        return (emitted / (max(material.emissivity, 1e-3) * STEFAN_BOLTZMANN)) ** 0.25

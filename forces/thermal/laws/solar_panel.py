@@ -35,6 +35,9 @@ class SolarPanel(ThermalLaw):
     resistance: NonNegative | None = None  # m² K/W
     layers: Annotated[list[LayerEntry], Meta(min_length=1, max_length=100)] | None = None
     honeycomb: HoneycombEntry | None = None
+    resistance_factor: Positive | None = (
+        None  # on the resistance to conduction of any of those three
+    )
     heat_capacity: Positive | None = None  # J/(m² K)
     power_draw: NonNegative | None = None  # W/m²
 
@@ -45,6 +48,11 @@ class SolarPanel(ThermalLaw):
         return {"power_draw": self.power_draw or 0.0}
 
     def core(self) -> Core:
+        core, factor = self._stated_core(), self.resistance_factor or 1.0
+        layers = tuple(Layer(layer.resistance * factor, layer.capacity) for layer in core.layers)
+        return Core(core.conductance / factor, core.slope / factor, core.radiation, layers)
+
+    def _stated_core(self) -> Core:
         if sum(x is not None for x in (self.resistance, self.layers, self.honeycomb)) != 1:
             raise InputError("a panel needs exactly one of `resistance`, `layers` and `honeycomb`")
         if self.layers is not None:

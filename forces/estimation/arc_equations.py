@@ -1,0 +1,109 @@
+"""One arc's share of a calibration: its observation equations, with its own unknowns eliminated."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from forces.base.constants import Array
+from forces.estimation.fit import UnusableArcError, linearised
+from forces.estimation.fleet import Observations
+from forces.estimation.validation import reported
+from forces.grid.lookup import interpolate
+from forces.orbit.accelerations.empirical import term_acceleration
+from forces.orbit.accelerations.vehicle_terms import wing_accelerations
+from forces.orbit.attitude.law import sun_angles
+from forces.orbit.attitude.orbex import MissingAttitudeError
+from forces.orbit.dynamics import ForceModel
+from forces.orbit.track import Track, Vehicle
+
+ANGLE_BINS = 24
+SHORTEST_ARC = 0.9  # revolutions
+_NEAR = 30.0  # m; the observed orbit is the true one, so the forces along it need no second pass
+
+
+class ArcJob(NamedTuple):
+    """All that a thread or a worker needs of one arc."""
+
+    satellite: str
+    key: str  # its SVN
+    seen: Observations
+    vehicle: Vehicle
+    terms: tuple[str, ...]  # estimated for each arc
+
+
+class ArcEquations(NamedTuple):
+    """The residuals are r + A δ, for changes δ of the model's figures and then of the satellite's terms."""
+
+    satellite: str
+    key: str
+    span: tuple[float, float]
+    root: Array  # the triangular factor of [A r]
+    step_root: Array  # likewise for the differences from epoch to epoch, which show the correlation
+    freedom: int  # the number of residuals, less the arc's own unknowns
+    beta: float  # degrees
+    eclipse: bool
+    rms: Array  # (3,) m: radial, cross-track, along-track
+    by_angle: Array  # (ANGLE_BINS, 3) mean residuals against the orbit angle from midnight
+    estimates: dict[str, float]
+
+
+def _columns(track: Track, parts: Mapping[str, Array], responses: Array) -> Array:
+    """Accelerations (n, 3, figures + 4) per unit of each figure, and of each of the satellite's terms."""
+    vehicle, count = track.vehicle, len(track.time)
+    scale = vehicle.terms.scale if vehicle.terms else 1.0
+    slopes = (
+        interpolate(responses.reshape(*responses.shape[:2], -1), track.sun_in_body)[0].reshape(
+            count, -1, 6
+        )
+        if responses.size
+        else np.zeros((count, 0, 6))
+    )
+    forces = slopes[..., :3] * (track.unshaded_flux * track.sunlit)[:, None, None] + slopes[..., 3:]
+    own = (
+        term_acceleration("scale", track, parts, "none") / scale,
+        track.attitude[:, :, 1],
+        *wing_accelerations(track),
+    )
+    return np.concatenate(
+        [track.attitude @ forces.swapaxes(1, 2) * (scale / vehicle.mass), np.stack(own, axis=2)],
+        axis=2,
+    )
+
+
+def _triangle(rows: Array) -> Array:
+    return np.asarray(np.linalg.qr(rows.reshape(-1, rows.shape[-1]), mode="r"))
+
+
+def arc_equations(
+    job: ArcJob, environment: ForceModel, responses: Array
+) -> ArcEquations | UnusableArcError:
+    """`responses` are the tables of raytrace.sweep.derivatives, with one entry for each figure."""
+    times, used = job.seen.times, np.ones(len(job.seen.times), bool)
+    try:
+        arc = linearised(
+            environment.dynamics(job.vehicle), times, job.seen.positions, job.terms, used, _NEAR
+        )
+    except UnusableArcError as error:
+        return error.with_traceback(None)
+    except MissingAttitudeError as error:
+        return UnusableArcError(str(error).rpartition(";")[0])
+    track = arc.forces.track
+    partials = (
+        arc.axes
+        @ arc.forces.partials(arc.orbit, _columns(track, arc.forces.parts, responses), times)[
+            ..., 6:
+        ]
+    )
+    rows = arc.without_unknowns(np.concatenate([partials, arc.residuals[..., None]], axis=2))
+    (beta, mu), residuals = sun_angles(track), rows[..., -1]
+    bins = ((np.interp(times, track.time, np.unwrap(mu)) / (2 * np.pi) % 1) * ANGLE_BINS).astype(
+        int
+    ) % ANGLE_BINS
+    counts = np.bincount(bins, minlength=ANGLE_BINS)[:, None]
+    by_angle = np.eye(ANGLE_BINS)[bins].T @ residuals / np.where(counts, counts, np.nan)
+    return ArcEquations(
+        job.satellite, job.key, (times[0], times[-1]), _triangle(rows), _triangle(np.diff(rows, axis=0)),
+        residuals.size - len(arc.unknowns), float(np.degrees(beta.mean())), bool(track.sunlit.min() < 0.5),
+        np.sqrt((residuals**2).mean(axis=0)), by_angle.astype("f4"), reported(arc.fitted(used)[1]),
+    )  # fmt: skip

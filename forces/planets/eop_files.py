@@ -1,0 +1,108 @@
+"""Earth orientation parameters (EOP) from IERS C04 and finals files, and from IGS ERP files."""
+
+import re
+
+import erfa
+import numpy as np
+
+from forces.base.constants import DAY, Array
+from forces.base.errors import InputError
+from forces.base.time import J2000_MJD, from_scale
+
+ARCSECOND = np.pi / 648_000
+_FIRST_MJD = 41_317  # 1972, when UTC took its present form
+_ERP_RATES = (r"x-?rt|xdot", r"y-?rt|ydot", "lod")
+
+
+def _row(line: str) -> list[float]:
+    """MJD, x, y (″), UT1 − UTC (s) and the two pole offsets (″) from a C04 or a finals line."""
+    if line[57:58] in ("I", "P"):
+        spans = ((7, 15), (18, 27), (37, 46), (58, 68))
+        offsets = [float(line[a:b].strip() or 0) / 1000 for a, b in ((97, 106), (116, 125))]
+        return [float(line[a:b]) for a, b in spans] + offsets
+    words = line.split()
+    first = 4 if float(words[3]) < 24 else 3
+    picks = (0, 1, 2, 3, 4, 5) if first == 4 else (0, 1, 2, 3, 5, 6)
+    return [float(words[first + k]) for k in picks]
+
+
+def _from_iau_1980(rows: Array) -> Array:
+    """dX and dY (″) of the rows, if their offsets are dψ and dε from the IAU 1976/1980 models."""
+    date = 2_400_000.5, rows[:, 0]
+    offsets = np.array(erfa.nut80(*date)) + ARCSECOND * rows[:, 4:].T
+    pole = erfa.bpn2xy(erfa.numat(erfa.obl80(*date), *offsets) @ erfa.pmat76(*date))
+    converted = (np.array(pole) - erfa.xys06a(*date)[:2]).T / ARCSECOND
+    return np.asarray(converted * rows[:, 4:].any(axis=1, keepdims=True))  # predictions have none
+
+
+def parse_iers(text: str) -> Array:
+    """Rows of MJD, x, y (″), UT1 − UTC (s), dX and dY (″)."""
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip()[:1].isdigit() and len(line.rstrip()) > 20:
+            try:
+                rows.append(_row(line))
+            except (ValueError, IndexError):
+                raise InputError(
+                    f"line {number} is cut off, or is not IERS C04, finals or ERP"
+                ) from None
+    table = np.array(rows).reshape(-1, 6)
+    table = table[table[:, 0] >= _FIRST_MJD]
+    if len(table) < 4 or not np.isfinite(table).all() or (np.diff(table[:, 0]) <= 0).any():
+        raise InputError(
+            "needs four or more days in order; use an IERS C04, finals or IGS ERP file"
+        )
+    # The two kinds of file look alike. The right reading leaves the smaller offsets from IAU 2006.
+    some = table[:: len(table) // 20 + 1]
+    if np.abs(_from_iau_1980(some)).sum() < np.abs(some[:, 4:]).sum():
+        table[:, 4:] = _from_iau_1980(table)
+    return table
+
+
+def is_erp(text: str) -> bool:
+    return bool(re.search(r"(?im)^\s*MJD\s+(X-?P\w*|X)\s+(Y-?P\w*|Y)\s+UT1", text[:5000]))
+
+
+def parse_erp(text: str) -> Array:
+    """Rows of MJD, x, y (″) and UT1 − UTC (s), then the three's rates per day (NaN if not given)."""
+    # Version 2 counts in 10⁻⁶″ and 10⁻⁷ s, and version 1 in ten times as much.
+    unit = 1e-6 if re.search(r'(?i)version\s*2|(10\*\*|E)-6"', text[:1500]) else 1e-5
+    rows, names = {}, list[str]()
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.lower().split()
+        if words[:1] == ["mjd"]:
+            names = words
+            if not re.fullmatch("ut1-?(utc|tai)", "".join(names[3:4])):
+                raise InputError(f"line {number}: the fourth column must be UT1-UTC or UT1-TAI")
+        elif names and words and re.fullmatch(r"\d{5}\.\d*", words[0]):
+            places = [
+                next((k for k, n in enumerate(names) if re.fullmatch(p, n)), None)
+                for p in _ERP_RATES
+            ]
+            try:
+                values = [float(words[k]) if k else np.nan for k in (1, 2, 3, *places)]
+                if not np.isfinite(values[:3]).all():
+                    raise ValueError
+            except (ValueError, IndexError):
+                raise InputError(
+                    f"line {number} is not a whole ERP record; is the file cut off?"
+                ) from None
+            row = np.array([float(words[0]), *values]) * [
+                1,
+                unit,
+                unit,
+                unit / 10,
+                unit,
+                unit,
+                -unit / 10,
+            ]
+            if "tai" in names[3]:
+                reading = (row[0] - J2000_MJD) * DAY
+                row[3] += from_scale(reading, "UTC") - reading
+            rows[row[0]] = row
+    table = np.array([rows[day] for day in sorted(rows)]).reshape(-1, 7)
+    if not len(table) or np.abs(table[:, 1:4]).max() > 1.0:
+        raise InputError(
+            "holds no ERP record with a pole within 1″ and UT1 − UTC within 1 s; check its units"
+        )
+    return table

@@ -1,0 +1,80 @@
+"""Coarse tables of how the force changes with a model's figures, and with the angle of its wings.
+
+Each is a difference of two traces with the same pixels and rays. Tables are (latitude, longitude, …).
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.directions import length
+from forces.base.progress import Progress
+from forces.estimation.figures import figure_bounds, figures_of
+from forces.grid.lookup import distinct_nodes
+from forces.grid.table import TOTAL_FORCE, Selection
+from forces.spacecraft.joints import wing_senses
+from meshes.spacecraft import Spacecraft
+from raytrace.engines.depth import depth_for
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.coincident import scene_of
+from raytrace.geometry.lattice import round_down, typical_width
+from raytrace.geometry.scene import Scene
+from raytrace.sweep.repainting import Repainter
+
+_BANDS = 24
+_WING_STEP = np.radians(3.0)
+_LIT_AND_UNLIT = Selection("apart", False, 0)
+_DEPTH = depth_for(None, 1e-2)
+
+
+def _pixel(scene: Scene) -> float:
+    return round_down(typical_width(scene) / 80)
+
+
+def trace_wing_response(model: Spacecraft) -> Array | None:
+    """The force (…, 3) per radian of the wings' offset and per W/m², without exchange; None with no wings."""
+    senses, (suns, index) = wing_senses(model.craft.joints), distinct_nodes(_BANDS)
+    if not senses.any():
+        return None
+    model, forces = scene_of(model).model, []
+    for step in (_WING_STEP, -_WING_STEP):
+        joints = tuple(
+            msgspec.structs.replace(joint, offset=joint.offset + sense * step)
+            for joint, sense in zip(model.craft.joints, senses.tolist(), strict=True)
+        )
+        scene = Scene(replace(model, craft=msgspec.structs.replace(model.craft, joints=joints)))
+        forces.append(
+            Tracer(scene, "cpu").values(suns, _pixel(scene), _DEPTH, SOLAR_CONSTANT, TOTAL_FORCE)
+        )
+    # Beside a stop a wing may jump. A real slope is at most twice the force per radian.
+    slope = (forces[0] - forces[1]) / (2 * _WING_STEP)
+    slope[length(slope) > 2.5 * length(np.array(forces)).max()] = 0.0
+    return np.asarray(slope[index] / SOLAR_CONSTANT)
+
+
+def figure_tracer(model: Spacecraft) -> Repainter:
+    return Repainter(model, distinct_nodes(_BANDS)[0], _pixel(Scene(model)), _DEPTH, True)
+
+
+def trace_figure_responses(
+    model: Spacecraft, steps: Mapping[tuple[int, str], float], progress: Progress
+) -> Array:
+    """(…, figures, 6): per unit of each figure, the force per W/m² and then the force that needs no light."""
+    suns, index = distinct_nodes(_BANDS)
+    slopes = np.zeros((len(suns), len(steps), 6))
+    if steps:
+        tracer = figure_tracer(model)
+        base = tracer.forces(SOLAR_CONSTANT, None, _LIT_AND_UNLIT)
+    for k, ((place, name), step) in enumerate(steps.items()):
+        progress("derivatives", k, len(steps))
+        now = figures_of(model.materials[place], True).get(name, 0.0)
+        step = step if now + step <= figure_bounds(name)[1] else -step
+        slopes[:, k] = (
+            tracer.forces(SOLAR_CONSTANT, {(place, name): now + step}, _LIT_AND_UNLIT) - base
+        ) / step
+        progress("derivatives", k + 1, len(steps))
+    slopes[..., :3] /= SOLAR_CONSTANT
+    return np.asarray(slopes[index])

@@ -1,0 +1,47 @@
+from typing import Any
+
+import click
+
+import sunforce
+from forces.base.files.atomic import require_other_file
+from sunforce._commands import options
+from sunforce._commands.orbit_options import orbit_options
+from sunforce._commands.printing import print_json, print_table, progress_display
+
+
+@click.command("predict")
+@click.argument("spacecraft", metavar="MODEL|GRID|auto")
+@options.output("The SP3 file of predicted orbits.")
+@click.option("--hours", default=24.0, show_default=True, help="How far to predict.")
+@click.option(
+    "--fit-hours", default=48.0, show_default=True, help="How much of the orbits' end to fit."
+)
+@click.option(
+    "--estimate", multiple=True, help="Terms to fit, as for validate, or none [default: ecom]."
+)
+@options.as_json
+@orbit_options
+def command(output: str, estimate: tuple[str, ...], as_json: bool, **arguments: Any) -> None:
+    """Fit the last hours of precise orbits, and write the next as SP3."""
+    require_other_file(output, arguments["spacecraft"], arguments["metadata"], *arguments["sp3"])
+    terms = [word for word in options.words(estimate) or ["ecom"] if word.lower() != "none"]
+    with progress_display() as progress:
+        result = sunforce.predict(estimate=terms, progress=progress, **arguments)
+    result.save(output)
+    first, last = result.epochs[0], result.epochs[-1]
+    if as_json:
+        facts = {
+            key: getattr(result, key)
+            for key in ("satellites", "skipped", "fits", "time_scale", "interval")
+        }
+        print_json(
+            {"file": output, "start": first, "end": last, "epochs": len(result.times), **facts}
+        )
+        return
+    rows = ((name, *fit["rms"].values()) for name, fit in result.fits.items())
+    print_table(["RMS of the fit (m)", "radial", "cross", "along"], rows, ".3f")
+    for entry in result.skipped:
+        click.echo(f"left out: {entry['satellite']}: {entry['reason']}")
+    click.echo(
+        f"{output}: {len(result.satellites)} satellites from {first[:19]} to {last[:19]} {result.time_scale}"
+    )
