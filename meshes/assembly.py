@@ -159,7 +159,13 @@ def assemble(
     )  # fmt: skip
     if any(file.rotation):
         model = _turned(model, orientation(file.rotation))
-    return without_duplicates(replace(model, warnings=tuple(notes)))
+    return without_duplicates(
+        replace(
+            model,
+            warnings=tuple(notes),
+            recoil_left_out=any(e.thermal == "none" for e in file.materials.values()),
+        )
+    )
 
 
 def read_model(path: Path) -> Spacecraft:

@@ -167,7 +167,7 @@ class ModelDocument:
                 keys |= {
                     key: (values.get(key, was[key]), was[key])
                     for key in OPTICAL_FIGURES
-                    if key in values or own.spectrum
+                    if key in values or own.spectrum or old.absorptivity == 1
                 }
             else:
                 # Rounded down, so that their sum cannot pass 1.

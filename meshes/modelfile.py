@@ -70,6 +70,7 @@ class PartEntry(Struct):
     cells: str | list[CellEntry] | None = None
     units: Literal["m", "cm", "mm", "in", "ft"] | None = None
     scale: Positive = 1.0
+    tolerance: Annotated[float, Meta(ge=1e-7, le=0.05)] | None = None
     material: str | None = None
     materials: dict[str, str] = {}
     size: list[Positive] | None = None

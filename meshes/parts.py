@@ -137,6 +137,8 @@ def part_triangles(
     stray = [key for key in (*_DIMENSIONS, "segments") if getattr(entry, key) is not None]
     if entry.shape is None and stray:
         raise InputError(f"`{stray[0]}` belongs to a `shape`; use `scale` to resize this part")
+    if entry.tolerance is not None and entry.mesh is None:
+        raise InputError("`tolerance` is for a STEP file; a shape takes `segments`")
     unit = UNITS[entry.units or "m"]
     if entry.shape == "box" and entry.materials:
         faces = {key.replace("−", "-"): value for key, value in entry.materials.items()}
@@ -145,7 +147,11 @@ def part_triangles(
     elif entry.shape is not None:
         blocks = _assign(entry, [Piece(_shape(entry, entry.shape))], material_table, notes)
     elif entry.mesh is not None:
-        pieces, stated = (held, None) if held else read_mesh(find_file(entry.mesh, folder))
+        pieces, stated = (
+            (held, None)
+            if held
+            else read_mesh(find_file(entry.mesh, folder), notes, entry.tolerance)
+        )
         if stated is not None and entry.units is not None and stated != unit:
             notes.append("the mesh file states its own units, so `units` is ignored; remove it")
         unit = stated or unit

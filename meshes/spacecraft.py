@@ -35,6 +35,8 @@ class Spacecraft:
     warnings: tuple[str, ...] = field(default=(), repr=False)
     # Per facet, the material of a coincident face that is wound the other way, or −1.
     lining: Array | None = field(default=None, repr=False)
+    # Whether a material says thermal = "none" in so many words, so that the lack of recoil is meant.
+    recoil_left_out: bool = field(default=False, repr=False)
 
     @property
     def name(self) -> str:

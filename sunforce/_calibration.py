@@ -23,7 +23,7 @@ from forces.estimation import validation
 from forces.estimation.adjustment import Solved
 from forces.estimation.arc_equations import ArcEquations
 from forces.estimation.arc_plan import plan_arcs
-from forces.estimation.parameters import Estimate, estimate_of
+from forces.estimation.parameters import Estimate, Parameter, estimate_of
 from forces.estimation.statistics import COMPONENTS, Validation
 from forces.formats.sp3 import PreciseOrbits
 from forces.grid.table import ForceTable
@@ -126,20 +126,19 @@ def _held_out(
     return None
 
 
-def _correlations(names: list[str], covariance: Array) -> list[dict[str, Any]]:
-    sigma = np.sqrt(covariance.diagonal())
-    matrix = np.triu(covariance / np.outer(sigma, sigma), 1)
-    strongest = zip(
-        *np.unravel_index(
-            np.argsort(-np.abs(matrix), axis=None)[:_MOST_CORRELATIONS], matrix.shape
-        ),
-        strict=True,
-    )
-    return [
-        {"first": names[a], "second": names[b], "correlation": float(matrix[a, b])}
-        for a, b in strongest
-        if a < b
-    ]
+def _correlations(parameters: list[Parameter], covariance: Array) -> list[dict[str, Any]]:
+    """The strongest. A pair of terms that recurs for each satellite is given once."""
+    sigma, found = np.sqrt(covariance.diagonal()), dict[tuple[str, ...], dict[str, Any]]()
+    matrix, (rows, columns) = covariance / np.outer(sigma, sigma), np.triu_indices(len(sigma), 1)
+    for k in np.argsort(-np.abs(matrix[rows, columns]), kind="stable"):
+        pair = parameters[rows[k]], parameters[columns[k]]
+        own = {
+            "first": pair[0].name,
+            "second": pair[1].name,
+            "correlation": float(matrix[rows[k], columns[k]]),
+        }
+        found.setdefault(tuple(p.figure if p.kind == "satellite" else p.name for p in pair), own)
+    return list(found.values())[:_MOST_CORRELATIONS]
 
 
 def _arc_rows(first: Round, last: Round, solved: Solved, scale: str) -> list[dict[str, Any]]:
@@ -357,7 +356,7 @@ def calibrate(
         warn(note)
     by_angle = tuple(np.array([arc.by_angle for arc in own.arcs]) for own in (first, last))
     correlations = _correlations(
-        [calibrator.parameters[k].name for k in used], solved.covariance[np.ix_(used, used)]
+        [calibrator.parameters[k] for k in used], solved.covariance[np.ix_(used, used)]
     )
     calibration = Calibration(
         result,

@@ -8,12 +8,12 @@ from typing import Any, TypeAlias
 import msgspec
 import numpy as np
 
-from forces.base.errors import InputError, require_positive, warn
+from forces.base.errors import InputError, grouped, require_positive, warn
 from forces.base.files.schema import checked, located
 from forces.base.files.text import PathLike
 from meshes.assembly import assemble, find_model, model_from_keys, read_model
 from meshes.modelfile import ModelFile
-from meshes.readers.dispatch import mesh_kind
+from meshes.readers.dispatch import mesh_kind, refuse_other_geometry
 from meshes.spacecraft import Spacecraft
 
 ModelLike: TypeAlias = Spacecraft | PathLike | Mapping[str, Any]
@@ -82,6 +82,7 @@ def load_model(
     }  # fmt: skip
     part, surface = ({k: v for k, v in d.items() if v is not None} for d in (part, surface))
     mass = None if mass is None else require_positive("the mass", mass)
+    refuse_other_geometry(file)
     if mesh_kind(file):
         if mass is None:
             raise InputError(f"{file}: a bare mesh has no mass; give --mass in kg")
@@ -107,7 +108,7 @@ def as_model(model: ModelLike) -> Spacecraft:
     from raytrace.geometry.inspection import size_warnings
 
     loaded = loaded_model(model)
-    for note in (*loaded.warnings, *size_warnings(loaded)):
+    for note in grouped([*loaded.warnings, *size_warnings(loaded)]):
         warn(f"{loaded.source}: {note}")
     return loaded
 

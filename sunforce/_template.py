@@ -2,12 +2,13 @@
 
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
 
 from forces.base.directions import length
-from forces.base.errors import match_name, require_positive
+from forces.base.errors import grouped, match_name, require_positive, warn
 from forces.base.files.text import PathLike, find_file
 from meshes.materials import library
 from meshes.modelfile import UNITS
@@ -55,11 +56,16 @@ def model_template(
 ) -> str:
     """The text of a commented model file, to be saved in `folder`, with the mesh's own materials."""
     path = find_file(mesh)
-    pieces, stated = read_mesh(path)
+    notes: list[str] = []
+    pieces, stated = read_mesh(path, notes)
+    for note in grouped(notes):
+        warn(f"{path}: {note}")
     units = match_name(units or "m", UNITS, "the unit")
     scale, areas = stated or UNITS[units], dict[str, float]()
     for piece in pieces:
-        name = piece.names[0] if piece.names else ""
+        name = (
+            re.sub(r"(?<=.)\.\d{3}$", "", piece.names[0]) if piece.names else ""
+        )  # Blender numbers its copies
         areas[name] = areas.get(name, 0.0) + length(area_vectors(piece.triangles)).sum() * scale**2
     corners = np.vstack([bounds(piece.triangles) for piece in pieces])
     size = " x ".join(f"{x:.4g}" for x in np.ptp(corners, axis=0) * scale)

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 import warnings
 from collections.abc import Iterable
 
@@ -16,6 +17,21 @@ class SunforceWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, SunforceWarning, stacklevel=3)
+
+
+def grouped(notes: Iterable[str]) -> list[str]:
+    """The warnings, with those that differ only in their quoted names and numbers made one."""
+    kinds: dict[str, list[str]] = {}
+    for note in dict.fromkeys(notes):
+        kinds.setdefault(re.sub(r"(?<!\w)'[^']*'|\d[\d.e+-]*", "", note), []).append(note)
+    result = []
+    for first, *others in kinds.values():
+        names = [
+            " and ".join(dict.fromkeys(re.findall(r"(?<!\w)'[^']*'", note))) for note in others
+        ]
+        listed = "; ".join(names[:10]) + "; …" * (len(names) > 10)
+        result.append(first + (f" (and {len(others)} more like it: {listed})" if others else ""))
+    return result
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -44,7 +44,10 @@ def _total(material: Material) -> float:
 def figures_of(material: Material, radiates: bool) -> dict[str, float]:
     """The values of the figures that bear on its force. `radiates` is true of a panel's back, too."""
     reflected = material.specular + material.diffuse
-    mirrored = material.specular / reflected if reflected > 1e-12 else material.infrared_specularity
+    # A black surface has no specularity. With none, a fit could not find that it mirrors a little.
+    mirrored = (
+        material.specular / reflected if reflected > 1e-12 else material.infrared_specularity or 0.5
+    )
     values = {"absorptivity": material.absorptivity / _total(material), "specularity": mirrored}
     if radiates and THERMAL_LAWS[material.thermal].needs_emissivity:
         values["emissivity"] = material.emissivity

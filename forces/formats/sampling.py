@@ -31,7 +31,10 @@ def local_polynomial(times: Array, states: Array, at: Array, points: int, hermit
         0, len(times) - points
     )
     rows = first[:, None] + np.repeat(np.arange(points), 1 + hermite)
-    nodes, table = (times[rows] - at[:, None])[..., None], states[rows][..., : 3 if hermite else 6]
+    nodes, table = (
+        (times[rows] - at[:, None])[..., None],
+        states[rows][..., : 3 if hermite else None],
+    )
     for order in range(1, rows.shape[1]):
         spans = nodes[:, order:] - nodes[:, :-order]
         table[:, order:] = (table[:, order:] - table[:, order - 1 : -1]) / np.where(

@@ -1,5 +1,6 @@
-"""Trajectories that are given, not flown: tables of states, interpolated."""
+"""Trajectories that are given, not propagated: tables of states, interpolated."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,17 @@ from forces.base.time import SCALES, iso, parse_time
 from forces.formats.sampling import local_polynomial, long_steps
 
 _DEGREE = 9
+_STK_TIMES = {
+    "UTCG": "UTC",
+    "TAIG": "TAI",
+    "TDTG": "TT",
+    "TDBG": "TDB",
+    "GPSG": "GPS",
+    "EPSEC": "S",
+    "SEC": "S",
+}
+_LENGTHS = {"m": 1.0, "km": 1e3}
+_SPEEDS = {f"{name}/{second}": size for name, size in _LENGTHS.items() for second in ("s", "sec")}
 # Radians of orbit. A spline bridges less than this to about a millionth of the radius.
 _WIDEST_BRIDGE = 0.5
 _SLACK = 2e-3  # s; files round their times
@@ -188,10 +200,18 @@ def table_times(table: Table, scale: str, epoch: float | None) -> Array:
     """A table's dates, in the scale that the heading names or else `scale`; or seconds since `epoch`."""
     column = table.find("time", "date", "epoch")
     unit = None if column is None else (table.unit(column) or "").upper()
+    unit = _STK_TIMES.get(unit or "", unit)
+    if unit and unit not in (*SCALES, "S") and not re.search("ISO|YY", unit):
+        raise InputError(
+            f"{table.source}: its times are in '{unit}', which is not read; give dates in "
+            f"{', '.join(SCALES)}, or seconds (s)"
+        )
     if column is None or unit == "S":
         if epoch is None:
             raise InputError(f"{table.source}: gives seconds, so the scenario needs an `epoch`")
-        times = epoch + table.numbers(table.require("seconds", "time"), {"s": 1.0})
+        times = epoch + table.numbers(
+            table.require("seconds", "time"), dict.fromkeys(("s", "sec", "epsec"), 1.0)
+        )
     else:
         times = np.empty(len(table.rows))
         for k, (line, cells) in enumerate(table.rows):
@@ -205,12 +225,12 @@ def table_times(table: Table, scale: str, epoch: float | None) -> Array:
     return times
 
 
-def read_state_table(path: Path, scale: str, epoch: float | None) -> Tabulated:
+def read_state_table(path: Path, scale: str, epoch: float | None) -> tuple[Array, Array]:
     """The columns time, x, y, z and, if present, vx, vy, vz; metres unless a heading says (km)."""
     table = read_table(path)
-    columns = [table.numbers(table.require(axis), {"m": 1.0, "km": 1e3}) for axis in "xyz"]
-    if table.find("vx") is not None:
-        columns += [table.numbers(table.require(f"v{a}"), {"m/s": 1.0, "km/s": 1e3}) for a in "xyz"]
-    return Tabulated(
-        [Segment(table_times(table, scale, epoch), np.column_stack(columns))], str(path), scale
-    )
+    columns = [table.numbers(table.require(axis), _LENGTHS) for axis in "xyz"]
+    if table.find("vx", "x_dot", "xdot") is not None:
+        columns += [
+            table.numbers(table.require(f"v{a}", f"{a}_dot", f"{a}dot"), _SPEEDS) for a in "xyz"
+        ]
+    return table_times(table, scale, epoch), np.column_stack(columns)

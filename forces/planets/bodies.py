@@ -1,4 +1,4 @@
-"""The Sun, the planets and the Moon. Masses are those of DE421, and poles the IAU's at J2000."""
+"""The Sun, the planets and the Moon. Masses are those of DE421, and rotations the IAU's of 2015."""
 
 from dataclasses import dataclass
 
@@ -6,7 +6,9 @@ import numpy as np
 
 from forces.base.constants import DAY, SUN_RADIUS, Array
 from forces.base.directions import from_angles, length, rotation_about
+from forces.base.time import to_scale
 from forces.planets.ground import Ground, GroundLaw
+from forces.planets.iau_rotation import WOBBLES, Wobble
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +23,40 @@ class Body:
     spin: float = 0.0  # degrees a day
     ground: Ground | None = None
     naif: int | None = None  # number in the planetary ephemeris
+    # Which of the pole's two angles and the meridian move as the IAU has it; not those that a user gives.
+    wobbles: tuple[bool, bool, bool] = (True, True, True)
 
-    def equator_axes(self) -> Array:
+    def _angles(self, time: Array) -> Array:
+        """The pole's right ascension and declination, and the prime meridian, (3, n) in radians."""
+        days = to_scale(time, "TDB") / DAY
+        changes = WOBBLES.get(self.name, Wobble()).at(days) * np.array(self.wobbles)[:, None]
+        return np.asarray(
+            np.radians(changes + np.broadcast_arrays(*self.pole, self.meridian + self.spin * days))
+        )
+
+    def _equators(self, ascension: Array, declination: Array) -> Array:
+        pole, node = (
+            from_angles(declination, ascension),
+            from_angles(0.0, (ascension + np.pi / 2) * (self.pole[1] < 90)),
+        )
+        return np.stack([node, np.cross(pole, node), pole], axis=-1)
+
+    def north(self, time: Array) -> Array:
+        """The pole (n, 3) in ICRF axes."""
+        ascension, declination, _ = self._angles(time)
+        return from_angles(declination, ascension)
+
+    def equator_axes(self, time: float) -> Array:
         """Columns in ICRF axes: the equator's ascending node, 90° on, and the pole."""
-        ascension, declination = np.radians(self.pole)
-        pole = from_angles(declination, ascension)
-        node = from_angles(0.0, ascension + np.pi / 2) if self.pole[1] < 90 else np.eye(3)[0]
-        return np.column_stack([node, np.cross(pole, node), pole])
+        return np.asarray(self._equators(*self._angles(np.array([time]))[:2])[0])
 
     def rotation(self, time: Array) -> Array:
-        """Matrices (n, 3, 3) from ICRF to body-fixed axes, for steady spin about a fixed pole."""
-        angle = np.radians(self.meridian + self.spin * time / DAY)
-        return np.asarray(rotation_about(np.eye(3)[2], -angle) @ self.equator_axes().T)
+        """Matrices (n, 3, 3) from ICRF to body-fixed axes."""
+        ascension, declination, meridian = self._angles(time)
+        return np.asarray(
+            rotation_about(np.eye(3)[2], -meridian)
+            @ self._equators(ascension, declination).swapaxes(1, 2)
+        )
 
     def ground_radius(self, fixed: Array) -> Array:
         """The distance from the centre to the ground below body-fixed positions."""
@@ -55,9 +79,9 @@ BODIES = {
              280.4606, 360.9856123, GroundLaw("zonal", 0.34), 399),
         Body("moon", 4.902800076e12, 1_737_400.0, 1_737_400.0, 2.033e-4, (269.9949, 66.5392),
              38.3213, 13.17635815, AIRLESS, 301),
-        Body("mars", 4.2828375214e13, 3_396_190.0, 3_376_200.0, 1.9566e-3, (317.68143, 52.8865),
-             176.630, 350.89198226, GroundLaw("subsolar", 0.25, 180.0), 4),
-        Body("jupiter", 1.267127648e17, 71_492e3, 66_854e3, 1.46965e-2, (268.0566, 64.4953),
+        Body("mars", 4.2828375214e13, 3_396_190.0, 3_376_200.0, 1.9566e-3, (317.269202, 54.432516),
+             176.049863, 350.891982443297, GroundLaw("subsolar", 0.25, 180.0), 4),
+        Body("jupiter", 1.267127648e17, 71_492e3, 66_854e3, 1.46965e-2, (268.056595, 64.495303),
              284.95, 870.536, GroundLaw("uniform", 0.34), 5),
         Body("saturn", 3.79405852e16, 60_268e3, 54_364e3, 1.62907e-2, (40.589, 83.537),
              38.90, 810.7939024, GroundLaw("uniform", 0.34), 6),

@@ -21,7 +21,9 @@ def _de421() -> Any:
 
 def barycentric_state(naif: int, time: Array) -> Array:
     """Position and velocity (n, 6) in m and m/s."""
-    chain = [(0, naif)] if naif <= 10 else [(0, _EARTH_AND_MOON), (_EARTH_AND_MOON, naif)]
+    chain = (
+        [(0, naif)] * (naif > 0) if naif <= 10 else [(0, _EARTH_AND_MOON), (_EARTH_AND_MOON, naif)]
+    )
     days, seconds = np.divmod(to_scale(time, "TDB"), DAY)
     state = np.zeros((len(time), 6))
     for segment in (_de421()[link] for link in chain):

@@ -100,7 +100,7 @@ class SolarSystem:
         sun, seen = self.position("sun", time), []
         for name in self.occulters:
             body, centre = self.bodies[name], self.position(name, time)
-            pole, air = body.equator_axes()[:, 2], 0.0
+            pole, air = body.north(time), 0.0
             if name == self.centre:
                 pole = (self.rotation(time) if rotation is None else rotation)[:, 2]
                 air = self.shadow.atmosphere

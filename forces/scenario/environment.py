@@ -65,7 +65,8 @@ def _body(name: str, entry: BodyEntry) -> Body:
     if "radius" in given:
         given.setdefault("polar_radius", given["radius"])
     if name in BODIES:
-        body = replace(BODIES[name], **given)
+        moving = entry.pole is None, entry.pole is None, entry.meridian is None
+        body = replace(BODIES[name], **given, wobbles=moving)
     elif entry.gm is None or entry.radius is None or entry.orbit is None:
         raise InputError("a new body needs `gm`, `radius` and an `orbit` round the Sun")
     else:

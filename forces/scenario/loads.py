@@ -136,7 +136,7 @@ def _season_track(
 
     def state(seconds: Array) -> Array:
         own = elements.after(field.gm, seconds).reshape(-1, 2, 3)
-        return np.asarray(own @ system.body.equator_axes().T).reshape(-1, 6)
+        return np.asarray(own @ system.body.equator_axes(scenario.start).T).reshape(-1, 6)
 
     def edges(seconds: Array) -> Array:
         return system.shadow_edges(np.full(len(seconds), moment), state(seconds)[:, :3])

@@ -16,12 +16,12 @@ from forces.base.errors import InputError, warn
 from forces.base.files.schema import checked, given_keys, located, read_toml
 from forces.base.files.text import find_file, read_text
 from forces.base.time import iso, parse_time
-from forces.formats.oem import read_oem
 from forces.formats.orbex import is_orbex, read_orbex
+from forces.formats.orbit_files import read_orbit_file
 from forces.formats.sinex import read_metadata
-from forces.formats.sp3 import is_sp3_file, read_sp3, satellite_id
+from forces.formats.sp3 import satellite_id
 from forces.formats.spice import Kernels, SpiceTrajectory
-from forces.formats.trajectories import Trajectory, read_state_table
+from forces.formats.trajectories import Trajectory
 from forces.grid.loading import load_table
 from forces.grid.table import ForceTable
 from forces.orbit.accelerations.empirical import checked_terms
@@ -53,7 +53,7 @@ from forces.scenario.scenariofile import (
 )
 from forces.spacecraft.properties import SpacecraftProperties
 
-# Traces the model of this name, looked for in this folder, to be flown under this attitude law.
+# Traces the model of this name, looked for in this folder, for use under this attitude law.
 Builder: TypeAlias = Callable[[str, Path, str | None], ForceTable]
 
 
@@ -79,7 +79,7 @@ class Scenario:
         self.file = file
         with located(path):
             if (file.orbit is None) == (file.trajectory is None):
-                raise InputError("give either an [orbit] to fly or a [trajectory] to follow")
+                raise InputError("give either an [orbit] to propagate or a [trajectory] to follow")
             with located("epoch"):
                 epoch = None if file.epoch is None else parse_time(file.epoch, file.time_scale)
             self._given = self._read_given(Environment(file, path.parent, epoch or 0.0), epoch)
@@ -129,8 +129,8 @@ class Scenario:
     def _read_given(self, environment: Environment, epoch: float | None) -> Trajectory | None:
         """The trajectory to follow, or the precise orbit that the first state is taken from."""
         orbit, entry = self.file.orbit, self.file.trajectory
-        if orbit is not None and orbit.sp3 is not None:
-            entry = TrajectoryEntry(orbit.sp3, orbit.satellite)
+        if orbit is not None and (orbit.sp3 or orbit.file):
+            entry = TrajectoryEntry(orbit.sp3 or orbit.file, orbit.satellite)
         if entry is None:
             return None
         system = environment.system
@@ -139,21 +139,17 @@ class Scenario:
                 raise InputError("trajectory: give a `file`, or `kernels` and their `target`")
             kernels = Kernels([self._find(name) for name in entry.kernels])
             return SpiceTrajectory(kernels, str(entry.target), system.centre)
-        path = self._find(entry.file)
-        if is_sp3_file(path):
-            if system.centre != "earth":
-                raise InputError(f'{path}: an SP3 orbit needs central_body = "earth"')
-            orbits = read_sp3(path)
-            self._sp3_id = orbits.single(entry.satellite, "`satellite`")
-            return orbits.trajectory(self._sp3_id, system)
-        if ".oem" in path.name.lower():
-            return read_oem(path, system.centre, self.time_scale)
-        return read_state_table(path, self.time_scale, epoch)
+        found, self._sp3_id = read_orbit_file(
+            self._find(entry.file), system, self.time_scale, epoch, entry.satellite, entry.frame
+        )
+        return found
 
     def _span(self, epoch: float | None) -> tuple[float, float]:
         edges = np.zeros(0) if self._given is None else self._given.edges
         if not len(edges) and (epoch is None or self.file.duration is None):
             raise InputError("needs an `epoch`, such as 2010-07-01T00:00:00, and a `duration` in s")
+        if len(edges) == 1 and self.file.duration is None:
+            raise InputError("needs a `duration` in s, since its orbit file gives one epoch only")
         start = edges[0] if epoch is None else epoch
         end = edges[-1] if self.file.duration is None else start + self.file.duration
         if not 1e-3 <= end - start <= limits.DURATION:
@@ -176,7 +172,9 @@ class Scenario:
         """The named frame's axes as columns in ICRF axes."""
         system = self.system
         if name in ("icrf", "ecliptic", "equator"):
-            return {"icrf": np.eye(3), "ecliptic": ECLIPTIC}.get(name, system.body.equator_axes())
+            return {"icrf": np.eye(3), "ecliptic": ECLIPTIC}.get(
+                name, system.body.equator_axes(self.start)
+            )
         axes = system.heliocentric_elements(self.start).axes()
         if name == "perihelion":
             return axes
@@ -189,8 +187,8 @@ class Scenario:
         system, time = self.system, np.array([self.start])
         by_elements = any(getattr(entry, k) is not None for k in ElementsEntry.__struct_fields__)
         by_vectors = entry.position is not None or entry.velocity is not None
-        if by_elements + by_vectors + (entry.sp3 is not None) != 1:
-            raise InputError("give one of: `position` and `velocity`; elements; an `sp3` file")
+        if by_elements + by_vectors + (entry.sp3 is not None) + (entry.file is not None) != 1:
+            raise InputError("give one of: `position` and `velocity`; elements; a `file`")
         if self._given is not None:
             return np.asarray(self._given.state(time)[0])
         if by_elements:
@@ -220,7 +218,7 @@ class Scenario:
 
     def initial_elements(self) -> Elements:
         """In the axes of the central body's equator."""
-        state = self.initial_state.reshape(2, 3) @ self.system.body.equator_axes()
+        state = self.initial_state.reshape(2, 3) @ self.system.body.equator_axes(self.start)
         return Elements.of(state.ravel(), self.environment.gravity.gm)
 
     def _satellite(self) -> str | None:
@@ -263,7 +261,7 @@ class Scenario:
         if entry.file is not None:
             path = self._find(entry.file)
             if not is_orbex(read_text(path)):
-                return read_attitude(path, self.time_scale, self.start)
+                return read_attitude(path, self.time_scale, self.start, self.system)
             records = read_orbex([path])
             only = next(iter(records.records)) if len(records.records) == 1 else None
             if not (name := entry.satellite or self._satellite() or only):
@@ -318,7 +316,7 @@ class Scenario:
         return self.file.spacecraft.name or self.vehicle.craft.name
 
     def orbit(self) -> tuple[Dynamics, Trajectory, float]:
-        """The forces, the trajectory, flown now or given, and the time at which it ends."""
+        """The forces, the trajectory, propagated now or given, and the time at which it ends."""
         state = self.initial_state
         with located("empirical"):
             terms = checked_terms(self.file.empirical)

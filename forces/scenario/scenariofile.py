@@ -27,12 +27,14 @@ class OrbitEntry(ElementsEntry):
     position: Triple | None = None
     velocity: Triple | None = None
     sp3: str | None = None
+    file: str | None = None
     satellite: str | None = None
 
 
 class TrajectoryEntry(Struct):
     file: str | None = None
     satellite: str | None = None
+    frame: str | None = None
     kernels: list[str] = []
     target: str | int | None = None
 

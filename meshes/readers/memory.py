@@ -1,5 +1,6 @@
 """A mesh that is already in memory: a trimesh object, or vertices and faces."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,27 @@ from forces.base.errors import InputError
 from meshes.readers.pieces import Piece, checked_pieces, triangulated
 
 
+def _scene_pieces(scene: Any) -> Iterator[Piece]:
+    parents = scene.graph.transforms.parents
+    for node in scene.graph.nodes_geometry:
+        transform, name = scene.graph[node]
+        mesh = scene.geometry[name]
+        if not len(getattr(mesh, "faces", ())):
+            continue
+        triangles = (mesh.vertices @ transform[:3, :3].T + transform[:3, 3])[mesh.faces]
+        if np.linalg.det(transform[:3, :3]) < 0:
+            triangles = triangles[:, ::-1]
+        objects = [node, name]
+        while (node := parents.get(node)) not in (None, scene.graph.base_frame):
+            objects.append(node)
+        material = getattr(getattr(mesh.visual, "material", None), "name", None) or ""
+        yield Piece(triangles, material, tuple(dict.fromkeys(map(str, objects))))
+
+
 def memory_pieces(mesh: Any) -> list[Piece]:
     """The triangles of a trimesh `Trimesh` or `Scene`, or of a pair (vertices, faces)."""
     if hasattr(mesh, "graph") and hasattr(mesh, "geometry"):
-        from meshes.readers.scenes import scene_pieces
-
-        return checked_pieces(list(scene_pieces(mesh)))
+        return checked_pieces(list(_scene_pieces(mesh)))
     try:
         pair = (mesh.vertices, mesh.faces) if hasattr(mesh, "faces") else mesh
         vertices, faces = (np.asarray(array, dtype=float) for array in pair)

@@ -7,19 +7,28 @@ import numpy as np
 from forces.base import limits
 from forces.base.constants import Array
 from forces.base.errors import InputError
+from meshes.readers.numbers import CUT_OFF, plain_numbers
 from meshes.readers.pieces import Piece, too_many_triangles, triangulated
 
 _ATTRIBUTES = re.compile(r"/\S*|#.*")
-_CURE = "is the file cut off? Export it again"
+_CURE = "correct it, or export it again"
+_UNREAD = {
+    "surf": "free-form surfaces (`surf`)",
+    "curv": "curves (`curv`)",
+    "l": "lines (`l`)",
+    "p": "points (`p`)",
+    "call": "files that it names under `call`",
+}
 
 
 def _vertices(lines: list[str], numbers: Array) -> Array:
-    try:
-        points = np.loadtxt(lines, usecols=(0, 1, 2), ndmin=2)
-        if len(points) == len(lines) and np.isfinite(points).all():
-            return points
-    except (ValueError, UserWarning):
-        pass
+    for _ in range(2):
+        try:
+            points = np.loadtxt(lines, usecols=(0, 1, 2), ndmin=2)
+            if len(points) == len(lines) and np.isfinite(points).all():
+                return points
+        except (ValueError, UserWarning):
+            lines = [plain_numbers(line) for line in lines]
     for line, number in zip(lines, numbers, strict=True):
         try:
             if np.isfinite([float(word) for word in line.split()[:3]]).sum() != 3:
@@ -63,8 +72,24 @@ def _owners(lines: list[str], rows: Array) -> tuple[list[tuple[str, ...]], Array
     return list(labels), np.array(after)
 
 
-def parse_obj(text: str) -> list[Piece]:
+def parse_obj(text: str, notes: list[str]) -> list[Piece]:
     """One piece for each combination of material, group and object."""
+    for key in set(re.findall(rf"(?m)^[ \t]*({'|'.join(_UNREAD)})[ \t]", text)):
+        notes.append(
+            f"the file's {_UNREAD[key]} are left out; export them as faces if they have area"
+        )
+    try:
+        return _pieces(text)
+    except InputError as error:
+        place = re.match(r"line (\d+)", str(error))
+        if text.endswith("\n") or (
+            place and int(place[1]) <= text.count("\n") and "exist" not in str(error)
+        ):
+            raise
+        raise InputError(str(error).replace(_CURE, CUT_OFF)) from None
+
+
+def _pieces(text: str) -> list[Piece]:
     # Counted first, because splitting so many lines would take gigabytes.
     if (
         count := max(text.count("\nf "), text.count("\nv ") // 3, text.count("\n") // 10)
@@ -74,9 +99,11 @@ def parse_obj(text: str) -> list[Piece]:
     keys = np.array(lines, dtype="U2")
     vertex_rows, face_rows, name_rows = (
         np.nonzero(np.isin(keys, starts))[0]
-        for starts in (["v", "v "], ["f", "f "], ["us", "g", "g ", "o", "o "])
+        for starts in (["v", "v "], ["f", "f ", "fo"], ["us", "g", "g ", "o", "o "])
     )
     if not len(face_rows) or not len(vertex_rows):
+        if text.endswith("\n"):
+            return []
         raise InputError(f"holds no faces; {_CURE}")
     points = _vertices([lines[row][2:] or "?" for row in vertex_rows.tolist()], vertex_rows + 1)
     faces, face_lines = [lines[row][2:] for row in face_rows.tolist()], face_rows + 1
@@ -104,6 +131,7 @@ def parse_obj(text: str) -> list[Piece]:
     order = np.argsort(kinds, kind="stable")
     for same in np.split(order, np.nonzero(np.diff(kinds[order]))[0] + 1):
         polygons = points[index[starts[same, None] + np.arange(counts[same[0]])]]
-        material, *objects = labels[owners[same[0]]]
+        material, groups, name = labels[owners[same[0]]]
+        objects = dict.fromkeys((groups, *groups.split(), name))  # `g wing left` names two groups
         result.append(Piece(triangulated(polygons), material, tuple(filter(None, objects))))
     return result

@@ -3,11 +3,17 @@
 import numpy as np
 
 from forces.base.directions import length
-from forces.base.errors import warn
+from forces.base.errors import grouped, warn
 from meshes.spacecraft import Spacecraft, bounds
 from raytrace.geometry.illumination import lighting_warnings
 from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
+
+
+def _fits_its_mass(model: Spacecraft, size: float) -> bool:
+    """No denser than tungsten, and no lighter than a solar sail. A mass of 1 kg often stands for any."""
+    area = float(length(model.area_vectors).sum())
+    return model.mass < 20_000 * size**3 and area < (5000 if model.mass == 1 else 100 * model.mass)
 
 
 def size_warnings(model: Spacecraft) -> list[str]:
@@ -17,6 +23,11 @@ def size_warnings(model: Spacecraft) -> list[str]:
         notes.append(
             f"the spacecraft is {size:.4g} m across, which suggests the wrong units; "
             "check each part's `units` and `scale`"
+        )
+    elif not _fits_its_mass(model, size):
+        notes.append(
+            f"the spacecraft is {size:.4g} m across and has {model.mass:g} kg, which suggests the wrong "
+            "units; check its mass, and each part's `units` and `scale`"
         )
     distance = float(length(model.bounds.mean(axis=0) - model.craft.center_of_mass))
     if distance > 2 * size:
@@ -73,7 +84,9 @@ def all_warnings(scene: Scene, pixel: float) -> list[str]:
     model = scene.model
     notes = [*model.warnings, *size_warnings(model), *_thin_parts(model, pixel)]
     notes += [*scene.surfaces.notes, *_backward_panels(scene), *lighting_warnings(scene)]
-    if all(model.materials[i].thermal == "none" for i in np.unique(scene.surfaces.sides.material)):
+    if not model.recoil_left_out and all(
+        model.materials[i].thermal == "none" for i in np.unique(scene.surfaces.sides.material)
+    ):
         notes.append(
             "no material has a thermal model, so absorbed light gives no recoil; "
             'set thermal = "mli", "panel" or "immediate"'
@@ -81,7 +94,7 @@ def all_warnings(scene: Scene, pixel: float) -> list[str]:
     for index, joint in enumerate(model.craft.joints, 1):
         if index not in [p.body for p in model.parts] + [j.parent for j in model.craft.joints]:
             notes.append(f"joint '{joint.name}' carries nothing; add `joint` to the parts it turns")
-    return notes
+    return grouped(notes)
 
 
 def warn_of_model(scene: Scene, pixel: float) -> None:

@@ -92,12 +92,25 @@ def _as_number(cell: str) -> float | None:
 
 
 def _split(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
-    rows = []
+    rows, taken = [], 0
     for number, line in enumerate(lines, 1):
+        if number <= taken:
+            continue
         if separator == " ":
             cells = line.split()
         elif '"' in line:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            # A quoted cell may run over several lines. A quote that never closes is plain text.
+            reader = csv.reader(
+                (own + " " for own in lines[number - 1 : number + 49]),
+                delimiter=separator,
+                skipinitialspace=True,
+            )
+            cells = next(reader, [])
+            whole = "".join(lines[number - 1 : number - 1 + reader.line_num]).count('"') % 2 == 0
+            if whole and not line.startswith("#"):
+                taken = number - 1 + reader.line_num
+            else:
+                cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
         else:
             cells = line.split(separator)
         cells = [cell.strip() for cell in cells]

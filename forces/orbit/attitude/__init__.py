@@ -7,10 +7,12 @@ from forces.orbit.attitude.fixed_yaw import FixedYaw, Nadir
 from forces.orbit.attitude.galileo import GalileoFoc, GalileoIov
 from forces.orbit.attitude.glonass import GlonassM
 from forces.orbit.attitude.gps import GpsIIF, GpsIII, GpsIIR
+from forces.orbit.attitude.ground_track import GroundTrack, Sentinel3
 from forces.orbit.attitude.inertial import Inertial
-from forces.orbit.attitude.jason import Jason
+from forces.orbit.attitude.jason import Jason, Jason2
 from forces.orbit.attitude.law import AttitudeLaw
 from forces.orbit.attitude.orbit_normal import OrbitNormal
+from forces.orbit.attitude.ranging import Leading, Trailing
 from forces.orbit.attitude.sun_pointing import SunPointing
 from forces.orbit.attitude.yaw_steering import YawSteering
 
@@ -24,6 +26,11 @@ ATTITUDE_LAWS: dict[str, type[AttitudeLaw]] = {
     "glonass-m": GlonassM,
     "orbit-normal": OrbitNormal,
     "jason": Jason,
+    "jason-2": Jason2,
+    "ground-track": GroundTrack,
+    "sentinel-3": Sentinel3,
+    "grace-trailing": Trailing,
+    "grace-leading": Leading,
     "fixed-yaw": FixedYaw,
     "nadir": Nadir,
     "sun-pointing": SunPointing,

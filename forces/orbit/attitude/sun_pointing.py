@@ -29,5 +29,5 @@ class SunPointing(AttitudeLaw):
     def __call__(self, track: "Track") -> Array:
         axis = np.array(self.sun_axis)
         upright = np.eye(3)[2 if abs(axis[1]) > 0.7 else 1]
-        north = track.system.body.equator_axes()[:, 2]
+        north = track.system.body.north(track.time)
         return np.asarray(_triad(track.toward_sun, north) @ _triad(axis, upright).T)

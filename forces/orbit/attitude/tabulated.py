@@ -1,20 +1,142 @@
-"""Attitude from a table of quaternions."""
+"""Attitude from a table of quaternions, or from a CCSDS attitude ephemeris message (AEM)."""
 
+import re
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Slerp
+from scipy.spatial.transform import Rotation, Slerp
 
 from forces.base.constants import Array
-from forces.base.errors import InputError
+from forces.base.directions import inner
+from forces.base.errors import InputError, match_name, warn
+from forces.base.files.schema import located
 from forces.base.files.tables import read_table
+from forces.base.files.text import read_text
+from forces.base.time import iso
+from forces.formats.ccsds import Block, message_kind, parse_blocks
+from forces.formats.frames import frame_of, from_icrf
+from forces.formats.sampling import local_polynomial, long_steps, usual_steps
 from forces.formats.trajectories import require_span, table_times
 from forces.orbit.attitude.inertial import unit_rotations
 from forces.orbit.track import Attitude, Track
+from forces.planets.solar_system import SolarSystem
+
+_BODY = re.compile(r"(?i)SC_BODY.*|BODY")
+_LONGEST_BRIDGE = 3.5  # usual steps
 
 
-def read_attitude(path: Path, scale: str, epoch: float) -> Attitude:
-    """Interpolated quaternions that turn body vectors into ICRF ones."""
+class _Piece(NamedTuple):
+    times: Array
+    rotations: Any  # SciPy's, from body axes to ICRF
+    span: tuple[float, float] = (-np.inf, np.inf)
+    points: int = 2  # of the polynomial through the quaternions
+
+    def matrices(self, time: Array) -> Array:
+        time = time.clip(self.times[0], self.times[-1])
+        if self.points == 2:
+            return np.asarray(Slerp(self.times, self.rotations)(time).as_matrix())
+        rows = self.rotations.as_quat()
+        rows[1:] *= np.cumprod(np.where(inner(rows[1:], rows[:-1]) < 0, -1, 1))[:, None]
+        return np.asarray(
+            Rotation.from_quat(
+                local_polynomial(self.times, rows, time, self.points, False)
+            ).as_matrix()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class TabulatedAttitude:
+    """A few missing rows are bridged with a warning, and a time in a longer gap is refused."""
+
+    pieces: list[_Piece]
+    source: str
+    scale: str
+
+    def _check_gaps(self, piece: _Piece, time: Array) -> None:
+        steps, times = np.diff(piece.times), piece.times
+        needed = np.searchsorted(time, times[1:] - 2e-3) > np.searchsorted(time, times[:-1] + 2e-3)
+        if (met := long_steps(times) & needed).any():
+            worst = int((met * steps).argmax())
+            gap = (
+                f"{self.source}: has a gap from {iso(times[worst], self.scale, 0)} to "
+                f"{iso(times[worst + 1], self.scale, 0)} {self.scale}"
+            )
+            if steps[worst] > max(_LONGEST_BRIDGE * usual_steps(times)[worst], 300.0):
+                raise InputError(
+                    f"{gap}, too long to bridge; fill it, or change `epoch` and `duration`"
+                )
+            warn(f"{gap}; the attitude there is interpolated")
+
+    def __call__(self, track: Track) -> Array:
+        spans = np.array(
+            [np.clip(piece.span, piece.times[0], piece.times[-1]) for piece in self.pieces]
+        )
+        index, result = (
+            np.maximum(np.searchsorted(spans[:, 0], track.time + 2e-3) - 1, 0),
+            np.empty((len(track.time), 3, 3)),
+        )
+        for k in np.unique(index):
+            time = track.time[index == k]
+            require_span(time, spans[k, 0], spans[k, 1], self.source, self.scale)
+            self._check_gaps(self.pieces[k], np.sort(time))
+            result[index == k] = self.pieces[k].matrices(time)
+        return result
+
+
+def _aem_piece(block: Block, system: SolarSystem) -> _Piece:
+    kind, frames = (
+        block.text("ATTITUDE_TYPE").upper(),
+        [block.text(f"REF_FRAME_{end}") for end in "AB"],
+    )
+    if not kind.startswith(("QUATERNION", "EULER_ANGLE")):
+        raise InputError(f"ATTITUDE_TYPE {kind} is not read; give quaternions or Euler angles")
+    if sum(bool(_BODY.fullmatch(frame)) for frame in frames) != 1:
+        raise InputError("one of REF_FRAME_A and REF_FRAME_B must be the body's, such as SC_BODY_1")
+    times, values, span = block.table(4 if kind[0] == "Q" else 3)
+    if kind[0] == "Q":
+        first = (
+            match_name(
+                block.keys.get("QUATERNION_TYPE", "LAST"), ("FIRST", "LAST"), "QUATERNION_TYPE"
+            )
+            == "FIRST"
+        )
+        turns = unit_rotations(values if first else np.roll(values, 1, axis=1), "a row")
+    else:
+        axes = block.text("EULER_ROT_SEQ").upper().translate(str.maketrans("123", "XYZ"))
+        if not re.fullmatch(r"(?:([XYZ])(?!\1)){3}", axes):
+            raise InputError("EULER_ROT_SEQ must name three axes, such as 312; correct it")
+        turns = Rotation.from_euler(axes, values, degrees=True)
+    # The rotation from frame A to frame B, as a matrix, takes B's vectors into A's axes.
+    body_first, forward = (
+        bool(_BODY.fullmatch(frames[0])),
+        match_name(block.keys.get("ATTITUDE_DIR", "A2B"), ("A2B", "B2A"), "ATTITUDE_DIR") == "A2B",
+    )
+    to_icrf = Rotation.from_matrix(
+        from_icrf(frame_of(frames[body_first], system), times, system)
+    ).inv()
+    points, hermite = block.polynomial("INTERPOLATION_METHOD") or (2, False)
+    return _Piece(
+        times,
+        to_icrf * (turns.inv() if body_first == forward else turns),
+        span,
+        points * (1 + hermite),
+    )
+
+
+def read_attitude(path: Path, scale: str, epoch: float, system: SolarSystem) -> Attitude:
+    """A table's quaternions turn body vectors into ICRF ones. An AEM says what its own do."""
+    if kind := message_kind(text := read_text(path)):
+        with located(path):
+            if kind != "AEM":
+                raise InputError(
+                    f"is a CCSDS {kind}; give the attitude as an AEM, as ORBEX or as a table"
+                )
+            pieces = [_aem_piece(block, system) for block in parse_blocks(text)]
+        return TabulatedAttitude(
+            sorted(pieces, key=lambda piece: max(piece.times[0], piece.span[0])), str(path), scale
+        )
     table = read_table(path)
     times = table_times(table, scale, epoch)
     if table.find("q4") is not None and table.find("q0") is None:
@@ -22,10 +144,8 @@ def read_attitude(path: Path, scale: str, epoch: float) -> Attitude:
             f"{path}: q1 to q4 leave the scalar part unclear; name them qw, qx, qy, qz"
         )
     columns = [table.numbers(table.require(f"q{axis}", f"q{k}")) for k, axis in enumerate("wxyz")]
-    between = Slerp(times, unit_rotations(np.column_stack(columns), f"{path}: a row"))
-
-    def law(track: Track) -> Array:
-        require_span(track.time, times[0], times[-1], str(path), scale)
-        return np.asarray(between(np.clip(track.time, times[0], times[-1])).as_matrix())
-
-    return law
+    return TabulatedAttitude(
+        [_Piece(times, unit_rotations(np.column_stack(columns), f"{path}: a row"))],
+        str(path),
+        scale,
+    )

@@ -1,0 +1,44 @@
+"""Remakes the bundled calibrated models from the real orbits: python -m tools.calibrate_bundled [MODEL...]"""
+
+import sys
+from pathlib import Path
+
+import sunforce
+from tools.benchmark_set import DATA
+
+BUNDLED = Path(__file__).parents[1] / "meshes" / "bundled"
+METADATA = DATA / "orbits" / "igs_satellite_metadata_2026.snx"
+# Each model's block, its folder of orbits, and who made those.
+BLOCKS = {
+    "gps-iir": ("IIR", "igs-2016", "the IGS"),
+    "gps-iif": ("IIF", "igs-2016", "the IGS"),
+    "gps-iii": ("III", "gfz-2025", "GFZ, through the IGS"),
+    "galileo-foc": ("FOC", "wum-2019", "Wuhan University, through the IGS"),
+    "galileo-iov": ("IOV", "wum-2019", "Wuhan University, through the IGS"),
+    "glonass-m": ("GLONASS-M", "wum-2019", "Wuhan University, through the IGS"),
+}
+
+
+def orbit_files(folder: str) -> list[Path]:
+    return sorted((DATA / "orbits" / folder).iterdir())
+
+
+def main(names: list[str]) -> None:
+    for name in names or BLOCKS:
+        block, folder, credit = BLOCKS[name]
+        model = sunforce.calibrate(
+            name, orbit_files(folder), block=block, metadata=METADATA, hold_out=0
+        ).model
+        record = model.craft.calibration
+        head = (
+            f"# {model.name}, calibrated on the orbits of {record.first[:10]} to "
+            f"{record.last[:10]} by {credit}.\n"
+            f"# tools/calibrate_bundled.py makes this file from {name}.toml; do not edit it.\n#\n"
+        )
+        text = model.text.replace(f'name = "{model.name}"', f'name = "{model.name}, calibrated"', 1)
+        (BUNDLED / f"{name}-calibrated.toml").write_text(head + text, "utf-8")
+        print(head.splitlines()[0])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
