@@ -5,11 +5,13 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import click
 
 from forces.base.errors import InputError, SunforceWarning
+from forces.base.progress import COMPILE_LISTENERS
 from forces.base.version import VERSION
 
 _COMMANDS = (
@@ -74,9 +76,20 @@ def run(arguments: Sequence[str]) -> int:
     return 2
 
 
+@cache
+def _announce_compiling(kernel: str) -> None:
+    first = _announce_compiling.cache_info().currsize == 0
+    click.echo(
+        f"compiling: {kernel}"
+        + " (only the first use waits for this; the machine code is kept)" * first,
+        err=True,
+    )
+
+
 def main() -> None:
     # The sweep has its own threads, which BLAS's would only compete with.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    COMPILE_LISTENERS.append(_announce_compiling)
     sys.exit(run(sys.argv[1:]))

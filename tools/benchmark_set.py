@@ -30,7 +30,9 @@ ALL_MESHES |= {"Rosetta.stl": 32.0, "lro/array.obj": None, "lro/antenna.obj": No
 def uniform_model(path: Path, longest: float | None = None) -> Spacecraft:
     scale = 1.0
     if longest is not None:
-        points = np.concatenate([piece.triangles for piece in read_mesh(path)[0]]).reshape(-1, 3)
+        points = np.concatenate([piece.triangles for piece in read_mesh(path, [])[0]]).reshape(
+            -1, 3
+        )
         scale = longest / float(np.ptp(points, axis=0).max())
     part = PartEntry(mesh=path.name, scale=scale, material="surface")
     surface = MaterialEntry(specular=SPECULAR, diffuse=DIFFUSE)

@@ -9,6 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
+
+from forces.base.progress import COMPILE_LISTENERS
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
@@ -49,15 +52,46 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
+def _called_by_kernels(function: Callable[..., Any], **options: bool) -> Any:
+    compiled = numba.njit(
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **options, **_OPTIONS
+    )(function)
+    # numba would compile a further copy for each whole-number constant that a caller passes.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, kws: template(
+        tuple(map(numba.types.unliteral, args)), kws
+    )
+    return compiled
+
+
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that allocates nothing."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(
-        function
-    )
+    return _called_by_kernels(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is merged into each of its callers."""
-    return numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS
-    )(function)
+    return _called_by_kernels(function, forceinline=True)
+
+
+def awaits_caching(compiled: Any) -> bool:
+    """Whether a kernel has not been compiled yet, and would be kept on disk once it is."""
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    read = getattr(index, "_load_index", None)
+    return not compiled.signatures and read is not None and not read()
+
+
+class _Announcer(event.Listener):
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if "no_cpython_wrapper" not in dispatcher.targetoptions and _sources(
+            dispatcher.py_func.__module__
+        ):
+            for listener in COMPILE_LISTENERS:
+                listener(dispatcher.py_func.__module__.rpartition(".")[2].replace("_", " "))
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is said afterwards."""
+
+
+event.register("numba:compile", _Announcer())

@@ -16,6 +16,8 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 T = TypeVar("T")
 U = TypeVar("U")
+# Each is called with the name of a kernel that is about to be compiled.
+COMPILE_LISTENERS: list[Callable[[str], None]] = []
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 
 

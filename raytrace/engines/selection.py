@@ -28,12 +28,14 @@ def make_engine(name: str, scene: Scene) -> Engine:
 
         return EmbreeEngine(scene)
     if name == "cuda" or (name == "auto" and scene.traced and driver_present()):
-        from raytrace.engines.cuda.engine import verified_engine
+        from raytrace.engines.cuda.engine import is_faster, verified_engine
 
         try:
             cupy = open_device()
             if scene.traced:
-                return verified_engine(scene, cupy)
+                engine = verified_engine(scene, cupy)
+                if name == "cuda" or is_faster(engine, scene):
+                    return engine
         except InputError as error:
             if name == "cuda":
                 raise

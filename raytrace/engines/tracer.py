@@ -144,7 +144,20 @@ class Tracer:
         """
         suns = sources if suns is None else suns
         seen = views(self.scene, sources, pixel, suns, variant)
-        return self.respond_to(seen, self.tallies(seen, depth, band), band, suns, exchange)
+        if (summed := getattr(self.engine, "trace_summed", None)) is None:
+            return self.respond_to(seen, self.tallies(seen, depth, band), band, suns, exchange)
+        linear = (
+            (NO_EXCHANGE, np.zeros((len(seen), 0)))
+            if exchange is None
+            else (exchange.zones, exchange.at(suns)[0])
+        )
+        tallies, sums = summed(
+            seen, depth if isinstance(depth, Depth) else Depth(depth), band, *linear
+        )
+        if self.scene.traced < len(self.scene.area):
+            tallies = map(self._with_cells, tallies, seen)
+        rows, patches = self.respond_to(seen, tallies, band, suns, exchange)
+        return rows + sums, patches
 
     def in_infrared(self, sunlit: Tally) -> Tally:
         """The tally that infrared would give: the same direct light, and the mirrored light scaled.

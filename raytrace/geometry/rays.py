@@ -30,6 +30,7 @@ from raytrace.geometry.simd import (
 
 POSE = 12  # a row-major rotation, then a shift
 STACK = 1024
+ENTRY = 5  # the most numbers that a traversal keeps for a node on its stack
 # A hit this far outside a triangle counts, so that no ray slips between neighbours.
 _EDGE = 2e-6
 
@@ -59,7 +60,7 @@ def geometry(nodes: Array, leaves: Array, poses: Array, links: Array, entries: A
 
 def new_stack() -> tuple[Array, Array]:
     """The `links` and `entries` of a Geometry."""
-    return np.zeros(STACK, np.int32), np.zeros(STACK + LANES, np.float32)
+    return np.zeros(STACK, np.int32), np.zeros(ENTRY * STACK + 6 * LANES, np.float32)
 
 
 @inlined

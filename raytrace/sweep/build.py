@@ -23,6 +23,7 @@ from forces.grid.series import DEFAULT_ORDER, Series, fit_series
 from forces.grid.table import ForceTable
 from meshes.drawing import to_drawing
 from meshes.spacecraft import Spacecraft
+from raytrace.engines.cpu.warm_up import start_warm_up
 from raytrace.engines.depth import Depth, depth_for, warn_of_light_left
 from raytrace.engines.selection import ENGINES
 from raytrace.engines.tracer import craft_of
@@ -115,6 +116,8 @@ def _building(
     """`suns` are all the directions that the table is to serve; None stands for the whole sphere."""
     depth = depth_for(settings.reflections, settings.tolerance or DEFAULT_TOLERANCE / 10)
     with thread_limit(settings.threads):
+        if model.traced:
+            start_warm_up()
         scene = scene_of(model)
         pixel = checked_pixel(scene, settings.pixel, directions)
         scene, radiosity, errors = _radiosity(scene, settings, depth, suns)

@@ -14,6 +14,7 @@ from forces.grid.table import EVERYTHING, TOTAL_FORCE
 from forces.surface.gas import Gas, molecular_beams
 from forces.surface.materials import Material
 from meshes.spacecraft import Spacecraft
+from raytrace.engines.cpu.warm_up import start_warm_up
 from raytrace.engines.depth import depth_for, warn_of_light_left
 from raytrace.engines.tracer import Tracer
 from raytrace.exchange.radiosity import RadiosityTracer, zoned
@@ -31,6 +32,8 @@ def prepared(
     model: Spacecraft, suns: Array, exchange: bool
 ) -> tuple[Scene, RadiosityTracer | None]:
     """The scene to trace, and what traces its exchange if it has any. Many Suns get a finer one."""
+    if model.traced:
+        start_warm_up()
     scene, fineness = scene_of(model), 1.0 if len(suns) <= 200 else 2.0
     finer = zoned(scene, fineness) if exchange else None
     return (scene, None) if finer is None else (finer, RadiosityTracer(finer, fineness))

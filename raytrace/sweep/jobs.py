@@ -2,7 +2,7 @@
 
 import hashlib
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,6 @@ import numpy as np
 from forces.base.constants import Array
 from forces.grid.response import TRACED
 from forces.surface.optics import INFRARED, SOLAR
-from forces.surface.tally import Tally
 from forces.thermal import patches as patch
 from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
@@ -74,20 +73,25 @@ class Worker:
             if body not in self._tracers:
                 scene = self._scene if body is None else self._scene.body_alone(body)
                 self._tracers[body] = Tracer(scene, self._engine)
+                self._engine = self._tracers[body].engine.name  # `auto` chooses once
             return self._tracers[body]
 
     def run(self, job: Job) -> Outcome:
         tracer, panels = self.tracer(job.body), len(self._scene.surfaces.panels)
         suns, gains = (job.sources, self._gains) if job.suns is None else (job.suns, None)
-        seen = views(tracer.scene, job.sources, job.pixel, suns, job.variant)
-        tallies: Iterable[Tally] = tracer.tallies(seen, job.depth, job.bands[0])
-        if len(job.bands) > 1:
-            tallies = list(tallies)
-        found = [tracer.respond_to(seen, tallies, job.bands[0], suns, gains)]
-        if len(job.bands) > 1:
-            found.append(
-                tracer.respond_to(seen, map(tracer.in_infrared, tallies), INFRARED, suns, None)
-            )
+        if len(job.bands) == 1:
+            found = [
+                tracer.responses(
+                    job.sources, job.pixel, job.depth, job.bands[0], suns, job.variant, gains
+                )
+            ]
+        else:
+            seen = views(tracer.scene, job.sources, job.pixel, suns, job.variant)
+            tallies = list(tracer.tallies(seen, job.depth, job.bands[0]))
+            found = [
+                tracer.respond_to(seen, tallies, job.bands[0], suns, gains),
+                tracer.respond_to(seen, map(tracer.in_infrared, tallies), INFRARED, suns, None),
+            ]
         rows = np.stack([rows for rows, _ in found], axis=1).reshape(-1, TRACED)
         each = zip(*(patches for _, patches in found), strict=True)
         merged = [patch.merged(own, panels)[None] for both in each for own in both]

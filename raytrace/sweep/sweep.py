@@ -76,7 +76,11 @@ class Sweep:
         most = 256 if self._engine == "cuda" else 64
         size = int(np.clip(_PIXELS_PER_JOB.get(self._engine, 2e8) / work, 1, most))
         # Short pieces let the cores finish together.
-        size = min(size, max(int(np.clip(2e7 / work, 4, 32)), len(job.sources) // 32))
+        size = (
+            min(size, max(int(np.clip(2e7 / work, 4, 32)), len(job.sources) // 32))
+            if self._engine != "cuda"
+            else size
+        )
         return [job.piece(start, size) for start in range(0, len(job.sources), size)]
 
     def run(self, stage: str, jobs: Sequence[Job]) -> list[Outcome]:

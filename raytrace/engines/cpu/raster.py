@@ -19,7 +19,7 @@ import numpy as np
 from forces.base.compiled import helper, inlined
 from forces.base.vectors import Vector, cross, dot, minus, read, scaled, turned_back
 from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
-from raytrace.geometry.rays import POSE, Geometry, load_vector, splat_vector
+from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, splat_vector
 from raytrace.geometry.simd import (
     LANES,
     absolute,
@@ -229,6 +229,41 @@ def _read_back(canvas: Canvas, runs: Any, groups: int, found: Any, count: int) -
     return count
 
 
+@inlined
+def _is_hidden(canvas: Canvas, runs: Any, box: Any) -> bool:
+    """Whether all of a tile's pixels within a box (depth, columns, rows) already show something nearer."""
+    left, top = runs[1], runs[0]
+    for group in range((int(box[3]) - top) // LANES, (int(box[4]) - top) // LANES + 1):
+        y, start = (
+            load(canvas.table, _ROW + group * LANES),
+            canvas.marks[_PLACE + group] - left * LANES,
+        )
+        within = (y >= box[3]) & (y <= box[4])
+        for column in range(int(box[1]), int(box[2]) + 1):
+            if bits(within & (load(canvas.depth, start + column * LANES) >= box[0])):
+                return False
+    return True
+
+
+@inlined
+def _push_by_depth(scene: Geometry, node: Any, boxes: Any, met: int, top: int) -> int:
+    """Stack the children that are `met` with their boxes, the nearest last; return the new top."""
+    bottom, entries = top, scene.entries
+    while met:
+        lane, place = lowest_bit(met), top
+        met &= met - 1
+        while place > bottom and entries[ENTRY * (place - 1)] < boxes[lane]:
+            scene.links[place] = scene.links[place - 1]
+            for k in range(ENTRY):
+                entries[ENTRY * place + k] = entries[ENTRY * (place - 1) + k]
+            place -= 1
+        scene.links[place] = np.int32(node[6 * LANES + lane])
+        for k in range(ENTRY):
+            entries[ENTRY * place + k] = boxes[k * LANES + lane]
+        top += 1
+    return top
+
+
 @helper
 def cast_bundle(
     scene: Geometry,
@@ -247,9 +282,12 @@ def cast_bundle(
     """Append what `count` runs meet to `found`; return its new length.
 
     Only what lies more than `clearance` above the plane normal · x = level is met. `slant` is a
-    unit direction in the pixel array, with x ≥ 0, across which the bundle is narrow.
+    unit direction in the pixel array, with x ≥ 0, across which the bundle is narrow. With no
+    clearance the runs are a whole tile. Nodes are then taken nearest first, and those that are hidden
+    or fall between the pixels are passed over, so a CAD model's inside and small parts cost little.
     """
-    table, links = canvas.table, scene.links
+    table, links, tiled = canvas.table, scene.links, clearance == 0
+    spare = advanced(scene.entries, ENTRY * STACK)
     x0, x1, y0, y1, s0, s1 = _lay_out(canvas, runs, count, slant[0], slant[1])
     near, handedness = splat(clearance), splat(dot(cross(frame.u, frame.v), frame.d))
     sx, sy = splat(slant[0]), splat(slant[1])
@@ -271,10 +309,29 @@ def cast_bundle(
         while top:
             top -= 1
             link = links[top]
+            if (
+                tiled
+                and link != body
+                and _is_hidden(canvas, runs, advanced(scene.entries, ENTRY * top))
+            ):
+                continue
             if link >= 0:
                 node = advanced(scene.nodes, link * NODE_ROWS * LANES)
                 centre, half = load_vector(node, 0), load_vector(node, 3)
                 x, y = _project(centre, u, ou), _project(centre, v, ov)
+                if tiled:
+                    wide, tall = _reach(half, u, splat(0.01)), _reach(half, v, splat(0.01))
+                    left, right = ceil(greater(x - wide, x0)), lesser(x + wide, x1)
+                    upper, lower = ceil(greater(y - tall, y0)), lesser(y + tall, y1)
+                    store(spare, 0, _project(centre, up, oh) - _reach(half, up, splat(0.0)))
+                    store(spare, LANES, left)
+                    store(spare, 2 * LANES, right)
+                    store(spare, 3 * LANES, upper)
+                    store(spare, 4 * LANES, lower)
+                    top = _push_by_depth(
+                        scene, node, spare, bits((left <= right) & (upper <= lower)), top
+                    )
+                    continue
                 met = bits(
                     (absolute(x - mid_x) <= _reach(half, u, half_x))
                     & (absolute(y - mid_y) <= _reach(half, v, half_y))

@@ -1,6 +1,7 @@
 """The few CuPy calls that the cuda engine makes, served on the host by cuda_shim.cpp."""
 
 import subprocess
+import time
 from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -25,18 +26,27 @@ class DeviceArray:
 
 
 @cache
-def _compiled(folder, code, options):
-    folder = folder / f"{abs(hash((code, options))):x}"
+def _compiled(folder, code, options, sanitizers):
+    folder = folder / f"{abs(hash((code, options, sanitizers))):x}"
     folder.mkdir()
     (folder / "trace.cu").write_text(code)
     shim = Path(__file__).with_name("cuda_shim.cpp")
-    flags = ["-O2", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+    flags = [
+        "-O2",
+        "-pthread",
+        *[f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all"] * bool(sanitizers),
+    ]
     subprocess.run(["g++", *options, *flags, f"-I{folder}", shim, "-o", folder / "run"], check=True)
     return folder / "run"
 
 
 class HostCupy:
-    def __init__(self, folder, free_bytes=2**32, edit=lambda code: code):
+    def __init__(self, folder, free_bytes=2**32, edit=lambda code: code, sanitizers=""):
+        self._sanitizers, self.seconds = (
+            sanitizers,
+            0.0,
+        )  # those that this process spent on launches
+        self.counts = np.zeros(3, "i8")  # rays, node visits and atomic additions
         self._folder, self._edit, self.launches = folder, edit, []
         runtime = SimpleNamespace(memGetInfo=lambda: (free_bytes, free_bytes))
         self.cuda = SimpleNamespace(runtime=runtime)
@@ -48,10 +58,11 @@ class HostCupy:
         return DeviceArray(np.zeros(shape, dtype))
 
     def RawModule(self, *, code, options):
-        program = _compiled(self._folder, self._edit(code), options)
+        program = _compiled(self._folder, self._edit(code), options, self._sanitizers)
         return SimpleNamespace(get_function=lambda name: partial(self._launch, program, name))
 
     def _launch(self, program, name, grid, block, args):
+        started = time.process_time()
         grid, block = ((*shape, 1, 1)[:3] for shape in (grid, block))
         assert min(grid) > 0 and max(grid[1:]) <= 65535 and np.prod(block) <= 1024
         self.launches.append((name, grid))
@@ -63,10 +74,12 @@ class HostCupy:
             message += [np.array([value.nbytes, is_array], "i8").tobytes(), value.tobytes()]
         done = subprocess.run(
             [program, name], input=b"".join(message), capture_output=True,
-            env={"ASAN_OPTIONS": "detect_leaks=0"},
+            env={"ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": "halt_on_error=1"},
         )  # fmt: skip
         assert done.returncode == 0, done.stderr.decode()
         start = 0
         for array in arrays:
             array.reshape(-1)[:] = np.frombuffer(done.stdout, array.dtype, array.size, start)
             start += array.nbytes
+        self.counts += np.frombuffer(done.stdout, "i8", offset=start).reshape(-1, 3).sum(axis=0)
+        self.seconds += time.process_time() - started
