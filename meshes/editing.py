@@ -133,13 +133,13 @@ class ModelDocument:
         """A comment such as "published" would no longer be true, so it is told what the figure was."""
         key = _spelling(table, key)
         trivia = table.item(key).trivia if key in table else None
-        comment, space = (trivia.comment.lstrip("# "), trivia.comment_ws) if trivia else ("", "")
+        comment = trivia.comment.lstrip("# ") if trivia else ""
         table[key] = [_rounded(x) for x in value] if isinstance(value, tuple) else _rounded(value)
         if before is not None and not isinstance(table, InlineTable):
             own = table.item(key).trivia
             own.comment, own.comment_ws = (
                 f"# calibrated from {before:.6g}" + (f"; {comment}" if comment else ""),
-                space or "  ",
+                " " * max(29 - len(key + table.item(key).as_string()), 1),
             )
 
     def set_material(self, old: Material, values: Mapping[str, float]) -> None:

@@ -151,7 +151,7 @@ def _arc_rows(first: Round, last: Round, solved: Solved, scale: str) -> list[dic
             "before": dict(zip(COMPONENTS, before.get((arc.satellite, arc.span), [np.nan] * 3), strict=True)),
             "after": dict(zip(COMPONENTS, arc.rms.tolist(), strict=True)),
         }
-        for arc, weight in zip(last.arcs, solved.weights.tolist(), strict=True)
+        for arc, weight in zip(last.arcs, solved.weighting.weights.tolist(), strict=True)
     ]  # fmt: skip
 
 
@@ -261,7 +261,7 @@ def calibrate(
         fit: What to fit, by default all: "materials", "optics", "thermal", "radiators", "scale",
             "y-bias", "lag", a material, a figure, or one figure such as "blanket.absorptivity".
         hold: What to leave as it is, in the same words.
-        hours: The longest arc; by default 72, or 12 for a low orbiter, whose arcs each get a drag factor.
+        hours: The longest arc; by default 48, or 12 for a low orbiter, whose arcs each get a drag factor.
         hold_out: The fraction of the time, at its end, that tests the result and is not fitted.
         scheduler: A Dask address or client to spread the arcs over, in place of threads.
 

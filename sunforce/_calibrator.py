@@ -18,7 +18,12 @@ from forces.estimation.arc_equations import ArcEquations, ArcJob, arc_equations
 from forces.estimation.arc_plan import ArcPlan, Span
 from forces.estimation.fit import UnusableArcError
 from forces.estimation.fleet import Fleet, observations
-from forces.estimation.parameters import chosen, model_parameters, satellite_parameters
+from forces.estimation.parameters import (
+    chosen,
+    linear_names,
+    model_parameters,
+    satellite_parameters,
+)
 from forces.grid.table import ForceTable
 from forces.orbit.vehicles import satellite_terms
 from forces.spacecraft.properties import SatelliteTerms
@@ -112,10 +117,10 @@ class Calibrator:
 
     def _responses(self, model: Spacecraft) -> Array:
         """The derivative tables of the materials' figures, and then of the radiators' power."""
-        index = {material.name: k for k, material in enumerate(model.materials)}
         steps = {
-            (index[p.owner], p.figure): min(p.uncertainty, 0.05 if p.bounds[1] <= 1 else np.inf)
-            for p in self.parameters if p.kind == "material"
+            (p.place, name): 0.04 if p.bounds[1] <= 1 else p.uncertainty
+            for p, name in zip(self.parameters, linear_names(self.parameters),
+            strict=True) if p.kind == "material"
         }  # fmt: skip
         tables = trace_figure_responses(model, steps, self._progress)
         pushes = [
@@ -211,28 +216,23 @@ class Calibrator:
             list[Round](),
             np.inf,
         )
+        responses = self._responses(self.model)
         for number in range(1, _MOST_ROUNDS + 1):
             if number == 1 or shared.any():
-                model = self.document(values).model(self._source)
-                table, responses = (
-                    self.campaign.table(model, self._progress),
-                    self._responses(model),
+                table = self.campaign.table(
+                    self.document(values).model(self._source), self._progress
                 )
             rounds[1:] = [Round(table, self._pass(number, table, responses, values, run))]
             adjustment = Adjustment(self.parameters, values, rounds[-1].arcs)
             best = adjustment.robust()
             # The satellites' terms are linear, so they can be solved for without a further trace.
-            here = adjustment.weighted(best.weights, best.variance, shared)
+            here = adjustment.weighted(best.weighting, values, shared)
             gain, settled = here.cost - best.cost, max(_SETTLED, _SETTLED_FRACTION * best.cost)
             # Each trace has noise of its own, below which no further round can go.
             stalled = gained / 2 < gain < _STALLED_FRACTION * best.cost
             if number > 1 and (gain < settled or stalled):
                 return (
-                    best._replace(
-                        values=here.values,
-                        rms=here.rms,
-                        pressed=best.pressed & np.isclose(here.values, best.values),
-                    ),
+                    best._replace(values=here.values),
                     rounds[0],
                     rounds[-1],
                     number,

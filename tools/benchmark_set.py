@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from meshes import shapes
 from meshes.assembly import assemble
 from meshes.modelfile import MaterialEntry, ModelFile, PartEntry
 from meshes.readers.dispatch import read_mesh
@@ -38,3 +39,66 @@ def uniform_model(path: Path, longest: float | None = None) -> Spacecraft:
     surface = MaterialEntry(specular=SPECULAR, diffuse=DIFFUSE)
     model = assemble(ModelFile(1000.0, [part], materials={"surface": surface}), path)
     return replace(model, warnings=())  # one surface for all is what is meant
+
+
+def lro_example(folder: Path) -> Path:
+    """The example's model file, with its meshes found in DATA."""
+    text = (Path(__file__).parents[1] / "examples" / "lro.toml").read_text("utf-8")
+    (path := folder / "lro.toml").write_text(
+        text.replace("../../shared/data", DATA.resolve().as_posix()), "utf-8"
+    )
+    return path
+
+
+def model_files(folder: Path) -> dict[str, str]:
+    """The benchmark meshes, GPS IIR and the LRO example, as files that release 1.0.0 reads too."""
+    files = {"gps-iir": "gps-iir", "LRO example": str(lro_example(folder))}
+    for name, (longest, _) in BENCHMARK_SET.items():
+        path = (DATA / "meshes" / name).resolve()
+        scale = (
+            1.0
+            if longest is None
+            else longest / float(np.ptp(uniform_model(path).bounds, axis=0).max())
+        )
+        files[name] = str(folder / f"{path.stem}.toml")
+        Path(files[name]).write_text(
+            f"mass = 1000\n[materials.surface]\nspecular = {SPECULAR}\ndiffuse = {DIFFUSE}\n"
+            f'[[parts]]\nmesh = "{path.as_posix()}"\nscale = {scale}\nmaterial = "surface"\n'
+        )
+    return files
+
+
+def cad_assembly(path: Path, triangles: int = 1_000_000) -> Path:
+    """A binary STL like a CAD export: six walls round boxes and fittings, with small bolts outside."""
+    random, fitting, bolt = (
+        np.random.default_rng(0),
+        shapes.sphere(1.0, 32),
+        shapes.cylinder(1.0, 1.0, 24),
+    )
+    walls = [
+        np.roll(shapes.box(2.0, 2.0, 0.02) + [0, 0, z], k, axis=2)
+        for k in range(3)
+        for z in (-1, 1)
+    ]
+    wings = [shapes.box(1.5, 4.0, 0.03) + [0, y, 0] for y in (-3.4, 3.4)]
+    inside = [
+        fitting * random.uniform(0.01, 0.08, 3) + random.uniform(-0.85, 0.85, 3)
+        for _ in range(int(0.8 * triangles / len(fitting)))
+    ]
+    outside = [
+        np.roll(
+            0.004 * bolt + [*random.uniform(-0.95, 0.95, 2), random.choice([-1.011, 1.011])],
+            k,
+            axis=2,
+        )
+        for k in range(int(0.2 * triangles / len(bolt)))
+    ]
+    corners = np.concatenate(
+        [*walls, *wings, shapes.dish(0.6, 0.2) + [0, 0, 1.2], *inside, *outside]
+    )
+    records = np.zeros(
+        len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")]
+    )
+    records["corners"] = corners
+    path.write_bytes(bytes(80) + len(corners).to_bytes(4, "little") + records.tobytes())
+    return path

@@ -10,6 +10,7 @@ from forces.estimation.fit import UnusableArcError, linearised
 from forces.estimation.fleet import Observations
 from forces.estimation.validation import reported
 from forces.grid.lookup import interpolate
+from forces.orbit.accelerations.ecom import ecom_acceleration
 from forces.orbit.accelerations.empirical import term_acceleration
 from forces.orbit.accelerations.vehicle_terms import wing_accelerations
 from forces.orbit.attitude.law import sun_angles
@@ -17,6 +18,13 @@ from forces.orbit.attitude.orbex import MissingAttitudeError
 from forces.orbit.dynamics import ForceModel
 from forces.orbit.track import Track, Vehicle
 
+# What no model holds changes from day to day. Each arc may take up that much in ECOM terms: m/s², assumed.
+PASSING_TERMS = {
+    "D0": 3e-10,
+    "Y0": 1e-10,
+    "B0": 3e-10,
+    **dict.fromkeys(("Dc", "Ds", "Yc", "Ys", "Bc", "Bs"), 2e-10),
+}
 ANGLE_BINS = 24
 SHORTEST_ARC = 0.9  # revolutions
 _NEAR = 30.0  # m; the observed orbit is the true one, so the forces along it need no second pass
@@ -33,7 +41,9 @@ class ArcJob(NamedTuple):
 
 
 class ArcEquations(NamedTuple):
-    """The residuals are r + A δ, for changes δ of the model's figures and then of the satellite's terms."""
+    """The residuals are r + A δ, for changes δ of PASSING_TERMS, the model's figures and the
+    satellite's terms.
+    """
 
     satellite: str
     key: str
@@ -49,7 +59,7 @@ class ArcEquations(NamedTuple):
 
 
 def _columns(track: Track, parts: Mapping[str, Array], responses: Array) -> Array:
-    """Accelerations (n, 3, figures + 4) per unit of each figure, and of each of the satellite's terms."""
+    """Accelerations (n, 3, columns) per unit of each of the unknowns that ArcEquations names."""
     vehicle, count = track.vehicle, len(track.time)
     scale = vehicle.terms.scale if vehicle.terms else 1.0
     slopes = (
@@ -65,8 +75,13 @@ def _columns(track: Track, parts: Mapping[str, Array], responses: Array) -> Arra
         track.attitude[:, :, 1],
         *wing_accelerations(track),
     )
+    passing = np.stack([ecom_acceleration(name, track, "none") for name in PASSING_TERMS], axis=2)
     return np.concatenate(
-        [track.attitude @ forces.swapaxes(1, 2) * (scale / vehicle.mass), np.stack(own, axis=2)],
+        [
+            passing,
+            track.attitude @ forces.swapaxes(1, 2) * (scale / vehicle.mass),
+            np.stack(own, axis=2),
+        ],
         axis=2,
     )
 

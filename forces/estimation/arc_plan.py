@@ -16,7 +16,7 @@ from forces.planets.bodies import BODIES
 
 HELD_OUT_ARC = 12 * 3600.0
 _LOW = 3e6  # m; below this height the air matters, and each arc gets a drag factor
-_USUAL_HOURS = {False: 72.0, True: 12.0}
+_USUAL_HOURS = {False: 48.0, True: 12.0}
 
 
 class Span(NamedTuple):

@@ -36,7 +36,7 @@ def uncertainty_of(material: Material, name: str, value: float) -> float:
     )
 
 
-def _total(material: Material) -> float:
+def total_fraction(material: Material) -> float:
     """The sum of the three fractions: 1, unless they come from a fitted table. No change alters it."""
     return material.absorptivity + material.specular + material.diffuse or 1.0
 
@@ -48,7 +48,10 @@ def figures_of(material: Material, radiates: bool) -> dict[str, float]:
     mirrored = (
         material.specular / reflected if reflected > 1e-12 else material.infrared_specularity or 0.5
     )
-    values = {"absorptivity": material.absorptivity / _total(material), "specularity": mirrored}
+    values = {
+        "absorptivity": material.absorptivity / total_fraction(material),
+        "specularity": mirrored,
+    }
     if radiates and THERMAL_LAWS[material.thermal].needs_emissivity:
         values["emissivity"] = material.emissivity
     if material.core is not None:
@@ -62,18 +65,23 @@ def figures_of(material: Material, radiates: bool) -> dict[str, float]:
 
 
 def with_figures(material: Material, values: Mapping[str, float]) -> Material:
-    """The material with some of the figures that `figures_of` names changed."""
+    """The material with some of the figures that `figures_of` names changed, or one reflected fraction."""
     changes: dict[str, Any] = {
         "figures": {k: values.get(k, v) for k, v in material.figures.items()}
     }
     if values.keys() & set(OPTICAL_FIGURES):
-        total, now = _total(material), figures_of(material, False) | dict(values)
+        total, now = total_fraction(material), figures_of(material, False) | dict(values)
         reflected = total * (1 - now["absorptivity"])
         changes |= {
             "specular": reflected * now["specularity"],
             "diffuse": reflected * (1 - now["specularity"]),
         }
         changes["absorbed"] = None if material.absorbed is None else total * now["absorptivity"]
+    for name in values.keys() & {"specular", "diffuse"}:  # what is reflected more is absorbed less
+        changes |= {
+            name: values[name],
+            "absorbed": material.absorptivity + getattr(material, name) - values[name],
+        }
     if "emissivity" in values:
         law, rise = material.emissivity_law, values["emissivity"] - material.emissivity
         changes |= {

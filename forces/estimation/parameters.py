@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from forces.base.constants import Array
 from forces.base.errors import InputError, match_name
-from forces.estimation.figures import OPTICAL_FIGURES, figure_bounds, uncertainty_of
+from forces.estimation.figures import OPTICAL_FIGURES, figure_bounds, total_fraction, uncertainty_of
 from forces.orbit.vehicles import satellite_terms
 from forces.spacecraft.joints import wing_senses
 from forces.spacecraft.properties import SatelliteTerms, SpacecraftProperties
@@ -40,6 +42,7 @@ class Parameter(NamedTuple):
     uncertainty: float
     bounds: tuple[float, float]
     place: int = 0  # of a material or a radiator in the model
+    total: float = 1.0  # the sum of a material's three fractions
 
     @property
     def name(self) -> str:
@@ -126,6 +129,7 @@ def model_parameters(
             uncertainty_of(materials[k], name, value),
             figure_bounds(name),
             k,
+            total_fraction(materials[k]),
         )
         for (k, name), value in figures.items()
     ]
@@ -202,3 +206,36 @@ def chosen(
             "--fit and --hold leave nothing of this model to fit; name more with --fit, or less with --hold"
         )
     return result
+
+
+def _optical_pairs(parameters: Sequence[Parameter]) -> list[int]:
+    """Where a material's absorptivity is followed by its specularity."""
+    return [
+        k
+        for k, (a, b) in enumerate(pairwise(parameters))
+        if (a.figure, b.figure) == OPTICAL_FIGURES and a.place == b.place
+    ]
+
+
+def linear_names(parameters: Sequence[Parameter]) -> list[str]:
+    """The figure that each of `linear_figures` is."""
+    names = [p.figure for p in parameters]
+    for k in _optical_pairs(parameters):
+        names[k : k + 2] = "specular", "diffuse"
+    return names
+
+
+def linear_figures(parameters: Sequence[Parameter], values: Array) -> tuple[Array, Array]:
+    """Figures in which the force is nearly linear, and their derivatives by the parameters.
+
+    They are the parameters themselves, except that absorptivity α and specularity m become the
+    specular and diffuse fractions, (1 − α) m and (1 − α)(1 − m).
+    """
+    figures, slopes = values.copy(), np.eye(len(values))
+    for k in _optical_pairs(parameters):
+        reflected, mirrored, total = 1 - values[k], values[k + 1], parameters[k].total
+        figures[k : k + 2] = total * reflected * mirrored, total * reflected * (1 - mirrored)
+        slopes[k : k + 2, k : k + 2] = total * np.array(
+            [[-mirrored, reflected], [mirrored - 1, -reflected]]
+        )
+    return figures, slopes

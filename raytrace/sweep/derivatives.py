@@ -70,8 +70,12 @@ def trace_figure_responses(
         base = tracer.forces(SOLAR_CONSTANT, None, _LIT_AND_UNLIT)
     for k, ((place, name), step) in enumerate(steps.items()):
         progress("derivatives", k, len(steps))
-        now = figures_of(model.materials[place], True).get(name, 0.0)
-        step = step if now + step <= figure_bounds(name)[1] else -step
+        own = model.materials[place]
+        now = (
+            {"specular": own.specular, "diffuse": own.diffuse} | own.figures | figures_of(own, True)
+        )[name]
+        room = own.absorptivity if name in ("specular", "diffuse") else figure_bounds(name)[1] - now
+        step = step if step <= room else -step
         slopes[:, k] = (
             tracer.forces(SOLAR_CONSTANT, {(place, name): now + step}, _LIT_AND_UNLIT) - base
         ) / step

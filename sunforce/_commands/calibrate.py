@@ -44,7 +44,7 @@ def _print(result: Any) -> None:
     help="Only these: materials,optics,thermal,radiators,scale,y-bias,lag, or names.",
 )
 @click.option("--hold", multiple=True, help="Not these, in the same words.")
-@click.option("--hours", type=float, help="The longest arc [default: 72, or 12 for a low orbiter].")
+@click.option("--hours", type=float, help="The longest arc [default: 48, or 12 for a low orbiter].")
 @click.option(
     "--hold-out",
     default=0.1,
