@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import spiral
+from forces.base.directions import rms_length, spiral
 from forces.base.errors import InputError
 from forces.grid.table import ForceTable
 from raytrace.engines.depth import Depth
@@ -118,3 +118,17 @@ def choose_pixel(sweep: Sweep, tolerance: float, depth: Depth, suns: Array | Non
                 "take days; raise it"
             ) from None
     return pixel
+
+
+def choose_depth(sweep: Sweep, job: Job, tolerance: float) -> Depth:
+    """The job's depth, or a lesser one that changes the force by under a quarter of the tolerance."""
+    job = job._replace(sources=probe_directions(_PIXEL_PROBES))
+    whole = sweep.wrenches(sweep.run("choosing the depth", [job])[0])[:, :3]
+    for factor in (60, 20, 6):
+        depth = job.depth._replace(faintest=min(factor * job.depth.faintest, 0.1))
+        found = sweep.wrenches(sweep.run("choosing the depth", [job._replace(depth=depth)])[0])[
+            :, :3
+        ]
+        if rms_length(found - whole) <= tolerance / 4 * rms_length(whole):
+            return depth
+    return job.depth

@@ -30,6 +30,7 @@ from raytrace.engines.tracer import craft_of
 from raytrace.exchange.accuracy import with_errors
 from raytrace.exchange.radiosity import FINEST, Radiosity, RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
+from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
 from raytrace.geometry.lattice import checked_pixel
 from raytrace.geometry.scene import Scene
@@ -37,6 +38,7 @@ from raytrace.sweep.accuracy import (
     BILINEAR_NOISE,
     Errors,
     Probes,
+    choose_depth,
     choose_pixel,
     estimate_errors,
     probe_directions,
@@ -49,8 +51,8 @@ from raytrace.sweep.sampling import Sampler
 from raytrace.sweep.sweep import Sweep
 
 DEFAULT_STEP, DEFAULT_TOLERANCE = 2.0, 1e-3
-# An estimate from some hundred probes is good to a fifth, so the aim lies below the tolerance.
-_AIM = 0.78
+# An estimate from some hundred probes is good to a tenth, so the aim lies below the tolerance.
+_AIM = 0.84
 _PROBES = 480
 T = TypeVar("T", bound=ForceTable)
 
@@ -118,7 +120,7 @@ def _building(
     with thread_limit(settings.threads):
         if model.traced:
             start_warm_up()
-        scene = scene_of(model)
+        scene = scene_of(without_hidden(model))
         pixel = checked_pixel(scene, settings.pixel, directions)
         scene, radiosity, errors = _radiosity(scene, settings, depth, suns)
         warn_of_model(scene, pixel)
@@ -161,7 +163,13 @@ def _finished(
     _warn_of_errors(build, errors, probes)
     planet = gas = None
     if settings.planet_light:
-        planet, gas = trace_planet_response(sweep, job, settings.planet_poses, sunlit)
+        planet, gas = trace_planet_response(
+            sweep,
+            job,
+            settings.planet_poses,
+            sunlit,
+            (settings.step, settings.pixel, settings.planet_poses) == (None, None, None),
+        )
     provenance = Provenance(
         source=Path(model.source).name,
         model_text=model.text,
@@ -218,10 +226,15 @@ def build_grid(model: Spacecraft, settings: Settings) -> Grid:
     with _building(model, settings, 2 * bands**2, None) as build:
         if settings.tolerance is not None and settings.step is None:
             probes = Probes(
-                build.sweep, build.job._replace(sources=probe_directions(_PROBES)), every=4
+                build.sweep, build.job._replace(sources=probe_directions(_PROBES)), every=6
             )
             # Cells cost next to nothing, so all their nodes are traced if those are close enough.
             if model.traced or settings.tolerance < DEFAULT_TOLERANCE:
+                if (
+                    model.traced and settings.reflections is None
+                ):  # the probes show what this leaves out
+                    depth = choose_depth(build.sweep, build.job, settings.tolerance)
+                    build = build._replace(job=build.job._replace(depth=depth))
                 return _sampled_grid(build, bands, settings.tolerance, probes)
         suns = distinct_nodes(bands)[0]
         checked_pixel(build.sweep.scene, build.job.pixel, len(suns))

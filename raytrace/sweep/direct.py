@@ -19,6 +19,7 @@ from raytrace.engines.depth import depth_for, warn_of_light_left
 from raytrace.engines.tracer import Tracer
 from raytrace.exchange.radiosity import RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
+from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
 from raytrace.geometry.lattice import checked_pixel, default_pixel
 from raytrace.geometry.scene import Scene
@@ -32,8 +33,6 @@ def prepared(
     model: Spacecraft, suns: Array, exchange: bool
 ) -> tuple[Scene, RadiosityTracer | None]:
     """The scene to trace, and what traces its exchange if it has any. Many Suns get a finer one."""
-    if model.traced:
-        start_warm_up()
     scene, fineness = scene_of(model), 1.0 if len(suns) <= 200 else 2.0
     finer = zoned(scene, fineness) if exchange else None
     return (scene, None) if finer is None else (finer, RadiosityTracer(finer, fineness))
@@ -44,7 +43,10 @@ def traced_values(
     engine: str, exchange: bool,
 ) -> Array:  # fmt: skip
     """SRP wrench, recoil wrench and lit area (n, 13) for unit Sun vectors."""
-    depth, pixel = depth_for(reflections, _TOLERANCE), checked_pixel(Scene(model), pixel, len(suns))
+    if model.traced:
+        start_warm_up()
+    depth, model = depth_for(reflections, _TOLERANCE), without_hidden(model)
+    pixel = checked_pixel(Scene(model), pixel, len(suns))
     scene, source = prepared(model, suns, exchange)
     warn_of_model(scene, pixel)
     tracer, radiosity = Tracer(scene, engine), source.traced(suns) if source else None

@@ -1,7 +1,7 @@
 """Traces the tables that serve planet light and drag (see forces.grid.planet_response).
 
-Planet light is a few per cent of sunlight and comes from a wide disc, so coarse tables serve, and
-only some of their nodes are traced.
+Planet light is a few per cent of sunlight and comes from a wide disc, so coarse tables serve. Unless
+the user sets a step or a pixel, only some of their nodes are traced.
 """
 
 from dataclasses import replace
@@ -25,7 +25,7 @@ from raytrace.sweep.sweep import Sweep
 
 _PIXELS_ACROSS = 70
 _POSE_SPACING, _MOST_POSES = 0.42, 40
-_ALONE_BANDS, _ALONE_SAMPLES = 36, 600
+_ALONE_BANDS, _ALONE_SAMPLES = 36, 450
 
 
 class _Nodes:
@@ -43,7 +43,7 @@ class _Nodes:
         return np.moveaxis(values[self._index], 2, 0)
 
 
-def _poses(scene: Scene, count: int | None) -> tuple[Array, _Nodes]:
+def _poses(scene: Scene, count: int | None, sparse: bool) -> tuple[Array, _Nodes]:
     """The Suns that pose the bodies together, and the nodes of their tables.
 
     The poses of two or more axes are many, and get their due only if the user asks.
@@ -54,7 +54,9 @@ def _poses(scene: Scene, count: int | None) -> tuple[Array, _Nodes]:
     if count is not None:
         return sample_suns(joints, 0.02, count), _Nodes(24, None)
     suns = sample_suns(joints, _POSE_SPACING, _MOST_POSES)
-    return suns, _Nodes(24, 330) if len(suns) <= 24 else _Nodes(12, 110)
+    if len(suns) <= 24:
+        return suns, _Nodes(24, 240 if sparse else None)
+    return (suns[:28], _Nodes(12, 80)) if sparse else (suns, _Nodes(12, None))
 
 
 def _light_columns(outcome: Outcome, panels: int) -> Array:
@@ -89,7 +91,7 @@ def _tables(
 
 
 def trace_planet_response(
-    sweep: Sweep, job: Job, poses: int | None, sunlit: Outcome | None
+    sweep: Sweep, job: Job, poses: int | None, sunlit: Outcome | None, sparse: bool
 ) -> tuple[PlanetResponse, PlanetResponse]:
     """The tables for planet light, and those for gas.
 
@@ -98,12 +100,18 @@ def trace_planet_response(
     """
     scene = sweep.scene
     joints, panels = scene.model.craft.joints, len(scene.surfaces.panels)
-    pixel = max(job.pixel, round_down(typical_width(scene) / _PIXELS_ACROSS))
-    job = Job(job.sources, pixel, job.depth._replace(faintest=10 * job.depth.faintest))
+    pixel = max(job.pixel, round_down(typical_width(scene) / (_PIXELS_ACROSS / (1 + 0.4 * sparse))))
+    job = Job(
+        job.sources,
+        pixel,
+        job.depth._replace(
+            faintest=0.05 if sparse and job.depth.faintest else 10 * job.depth.faintest
+        ),
+    )
     grey = np.allclose(scene.coefficients(SOLAR), scene.coefficients(INFRARED), atol=1e-9)
     bands = (SOLAR,) if grey else (SOLAR, INFRARED)
-    fine = _Nodes(_ALONE_BANDS, _ALONE_SAMPLES if scene.traced and poses is None else None)
-    suns, coarse = _poses(scene, poses)
+    fine = _Nodes(_ALONE_BANDS, _ALONE_SAMPLES if scene.traced and sparse else None)
+    suns, coarse = _poses(scene, poses, sparse)
 
     alone = [(int(body), band) for body in np.unique(scene.body) for band in bands]
     reused = sunlit is not None and not joints

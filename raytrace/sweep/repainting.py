@@ -12,6 +12,7 @@ from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
 from raytrace.exchange.radiosity import RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
+from raytrace.geometry.hidden import without_hidden
 
 _FINENESS = 0.5  # of the exchange: differences need far fewer rays than the force does
 
@@ -22,7 +23,7 @@ class Repainter:
     def __init__(
         self, model: Spacecraft, suns: Array, pixel: float, depth: Depth, exchange: bool
     ) -> None:
-        plain = scene_of(model)
+        plain = scene_of(without_hidden(model))
         finer = zoned(plain, _FINENESS) if exchange else None
         self.scene, self._exchange = finer or plain, finer is not None
         self.suns, self._pixel, self._depth = suns, pixel, depth

@@ -291,8 +291,7 @@ def cast_bundle(
     x0, x1, y0, y1, s0, s1 = _lay_out(canvas, runs, count, slant[0], slant[1])
     near, handedness = splat(clearance), splat(dot(cross(frame.u, frame.v), frame.d))
     sx, sy = splat(slant[0]), splat(slant[1])
-    mid_x, mid_y, mid_s = splat((x0 + x1) / 2), splat((y0 + y1) / 2), splat((s0 + s1) / 2)
-    half_x, half_y = splat((x1 - x0) / 2 + 0.01), splat((y1 - y0) / 2 + 0.01)
+    mid_s = splat((s0 + s1) / 2)
     half_s = splat((s1 - s0) / 2 + 0.01)
     for body in range(scene.bodies):
         at = body * POSE
@@ -319,22 +318,20 @@ def cast_bundle(
                 node = advanced(scene.nodes, link * NODE_ROWS * LANES)
                 centre, half = load_vector(node, 0), load_vector(node, 3)
                 x, y = _project(centre, u, ou), _project(centre, v, ov)
+                wide, tall = _reach(half, u, splat(0.01)), _reach(half, v, splat(0.01))
+                left, right = ceil(greater(x - wide, x0)), lesser(x + wide, x1)
+                upper, lower = ceil(greater(y - tall, y0)), lesser(y + tall, y1)
+                has_pixels = (left <= right) & (upper <= lower)
                 if tiled:
-                    wide, tall = _reach(half, u, splat(0.01)), _reach(half, v, splat(0.01))
-                    left, right = ceil(greater(x - wide, x0)), lesser(x + wide, x1)
-                    upper, lower = ceil(greater(y - tall, y0)), lesser(y + tall, y1)
                     store(spare, 0, _project(centre, up, oh) - _reach(half, up, splat(0.0)))
                     store(spare, LANES, left)
                     store(spare, 2 * LANES, right)
                     store(spare, 3 * LANES, upper)
                     store(spare, 4 * LANES, lower)
-                    top = _push_by_depth(
-                        scene, node, spare, bits((left <= right) & (upper <= lower)), top
-                    )
+                    top = _push_by_depth(scene, node, spare, bits(has_pixels), top)
                     continue
                 met = bits(
-                    (absolute(x - mid_x) <= _reach(half, u, half_x))
-                    & (absolute(y - mid_y) <= _reach(half, v, half_y))
+                    has_pixels
                     & (absolute(x * sx + y * sy - mid_s) <= _reach(half, across, half_s))
                     & (_reach(half, up, _project(centre, up, oh)) > near)
                 )
