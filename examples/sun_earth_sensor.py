@@ -3,8 +3,11 @@
     python examples/sun_earth_sensor.py
 
 Sizes and conductivities are those of the thesis (TU München, MA-2018-19; section 5.2, Table 5.3
-and appendix C.3). It gives its coatings and the albedo only as curves, so those are assumed.
+and appendix C.3). It gives its coatings and the albedo only as curves, so those are assumed:
+silver paint, which absorbs ultraviolet and little else, and black paint, which absorbs all alike.
 """
+
+from functools import cache
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -12,14 +15,20 @@ from scipy.stats import qmc
 
 import sunforce
 
-RADIUS, THICKNESS, ALONG, THROUGH = 0.02, 0.003, 1.059, 0.343  # m and W/(m K)
+RADIUS, THICKNESS, ALONG, THROUGH = 0.02, 0.003, 1.059, 0.0343  # m and W/(m K)
 CHIP_AREA, CHIP_HEIGHT, CHIP_POWER = 9e-6, 5e-4, 1e-3
 ORBIT_RADIUS, AU = 6.778e6, 1.495978707e11
 REFERENCE = np.array([1.1, 0.5, 0.5])  # Sun angle and Earth angle (rad), and the sunlit share
 
-NOMINAL = {"sunlight": 1361.0, "earth infrared": 267.88}
-NOMINAL |= {"albedo": 0.3, "silver": 0.05, "black": 0.95, "board": 0.8}  # assumed; absorptivities
-EMISSIVITY = {"silver": 0.02, "black": 0.9, "board": 0.85}  # assumed
+WAVELENGTHS = 1e-6 * np.array([0.2, 0.32, 0.4, 0.7, 2.0, 5.0, 200.0])
+REFLECTANCE = {
+    "silver": np.array([0.25, 0.1, 0.8, 0.88, 0.92, 0.94, 0.95]),
+    "black": np.array([0.04, 0.04, 0.04, 0.04, 0.05, 0.06, 0.06]),
+    "board": np.array([0.1, 0.1, 0.15, 0.2, 0.25, 0.15, 0.15]),
+}
+# The last three are factors: on the thermometers' reflectance, and on the board's absorptivity.
+NOMINAL = {"sunlight": 1361.0, "earth infrared": 267.88, "albedo": 0.3}
+NOMINAL |= {"silver": 1.0, "black": 1.0, "board": 1.0}
 
 # The factor, how far it is varied, and the thesis's errors of the Sun and Earth angles in degrees.
 FACTORS = [
@@ -53,15 +62,26 @@ def light(sun_angle, earth_angle, share, figures):
     )
 
 
+@cache
+def coating_of(name, factor):
+    """Its absorptivity in sunlight, and its emissivity near room temperature."""
+    absorbed = (
+        factor * (1 - REFLECTANCE[name]) if name == "board" else 1 - factor * REFLECTANCE[name]
+    )
+    spectrum = sunforce.Spectrum(WAVELENGTHS, absorbed)
+    return spectrum.absorptivity(), spectrum.emissivity(290)
+
+
 def network(state, figures):
     """Two layers of eight ring cells round a centre, with the thermometers on opposite cells."""
     cell, nodes, links = np.pi * RADIUS**2 / 9, {"space": {"temperature": 2.73, "fixed": True}}, []
 
     def surface(name, area, coating, angles, capacity, power=0.0):
         direct, reflected, infrared = light(*angles, state[2], figures)
-        absorbed = figures[coating] * (direct + reflected) + EMISSIVITY[coating] * infrared
+        absorptivity, emissivity = coating_of(coating, figures[coating])
+        absorbed = absorptivity * (direct + reflected) + emissivity * infrared
         nodes[name] = {"capacity": capacity, "heat": area * absorbed + power}
-        links.append({"between": [name, "space"], "radiative": area * EMISSIVITY[coating]})
+        links.append({"between": [name, "space"], "radiative": area * emissivity})
 
     def join(a, b, conductance):
         links.append({"between": [a, b], "conductance": conductance})
@@ -92,7 +112,7 @@ def readings(state, figures=NOMINAL):
 
 
 def recover(measured, start=REFERENCE):
-    """The state that best gives these readings, within the range where both bodies are in view."""
+    """The state that gives these readings; NaN if the search ends on a bound of the possible states."""
     sizes = np.array([0.5, 0.5, 0.002 * measured[2]])
 
     # The search runs over the view factor: near the nadir the angle itself changes nothing.
@@ -104,12 +124,24 @@ def recover(measured, start=REFERENCE):
     found = least_squares(
         lambda x: (readings(state(x)) - measured) / sizes, first, bounds=bounds, diff_step=1e-4
     )
-    return state(found.x)
+    return np.full(3, np.nan) if np.abs(found.fun).max() > 1e-3 else state(found.x)
 
 
-def spread(cases):
-    """The standard deviations of the Sun and Earth angles, in degrees."""
-    return np.degrees(np.std([recover(measured)[:2] for measured in cases], axis=0))
+def linear_spread(cases):
+    """The standard deviations of the Sun and Earth angles in degrees, from the slopes at the truth."""
+    slopes = [
+        (readings(REFERENCE + step) - readings(REFERENCE - step)) / 0.1 for step in np.eye(3) / 20
+    ]
+    return np.degrees(np.linalg.solve(np.transpose(slopes), np.transpose(cases)).std(axis=1)[:2])
+
+
+def report(name, cases, theirs):
+    """The spread of the fits is a result only if none of them ends on a bound."""
+    fits = np.degrees([recover(measured)[:2] for measured in cases])
+    lost = int(np.isnan(fits[:, 0]).sum())
+    pair = "{:6.1f} /{:6.1f}".format
+    fitted = f"{lost} of {len(fits)} on a bound" if lost else pair(*fits.std(axis=0))
+    print(f"{name:24} {pair(*linear_spread(cases)):>16} {fitted:>20} {pair(*theirs):>16}")
 
 
 def main():
@@ -119,14 +151,14 @@ def main():
     print(
         f"recovered: Sun {found[0]:.3f} rad, Earth {found[1]:.3f} rad, sunlit share {found[2]:.3f}"
     )
-    row = "{:24} {:6.1f} {:6.1f} {:11.1f} {:6.1f}".format
-    print(f"{'error (°)':24} {'Sun':>6} {'Earth':>6} {'thesis: Sun':>11} {'Earth':>6}")
+    print(f"{'Sun / Earth error (°)':24} {'linearised':>16} {'fitted':>20} {'thesis':>16}")
     noise = (2 * qmc.Sobol(3, seed=0).random(16) - 1) * [0.5, 0.5, 0.002 * true[2]]
-    print(row("±0.5 K and ±0.2 %", *spread(true + noise), 8.2, 7.0))
+    report("±0.5 K and ±0.2 %", true + noise, (8.2, 7.0))
     for name, size, *theirs in FACTORS:
         varied = ({name: NOMINAL[name] * (1 + size * x)} for x in (-0.75, -0.25, 0.25, 0.75))
-        ours = spread(readings(REFERENCE, NOMINAL | change) for change in varied)
-        print(row(f"{name} ±{size:.0%}", *ours, *theirs))
+        report(
+            f"{name} ±{size:.0%}", [readings(REFERENCE, NOMINAL | own) for own in varied], theirs
+        )
 
 
 if __name__ == "__main__":

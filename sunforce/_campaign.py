@@ -35,7 +35,7 @@ BLOCK_MODELS = {
 OrbitFiles: TypeAlias = PreciseOrbits | PathLike | Iterable[PathLike]
 
 
-def _block_model(known: Identity | None) -> str | None:
+def block_model(known: Identity | None) -> str | None:
     return next(
         (model for block, model in BLOCK_MODELS.items() if known and known.belongs_to(block)), None
     )
@@ -150,7 +150,7 @@ class Campaign:
             tables: dict[str | None, ForceTable] = {None: self.table(spacecraft, progress)}
         else:
             models = {
-                _block_model(self.fleet.identity(name, time + self.orbits.interval))
+                block_model(self.fleet.identity(name, time + self.orbits.interval))
                 for name, time in work
             }
             tables = {model: self.table(model, progress) for model in sorted(filter(None, models))}
@@ -161,7 +161,7 @@ class Campaign:
     def fleet_of(self, vehicles: Mapping[str | None, Vehicle]) -> Fleet:
         """`vehicles` are keyed as `tables` are."""
         return replace(
-            self.fleet, usual=lambda known: vehicles.get(None) or vehicles.get(_block_model(known))
+            self.fleet, usual=lambda known: vehicles.get(None) or vehicles.get(block_model(known))
         )
 
 

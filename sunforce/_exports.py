@@ -63,10 +63,28 @@ def export_grid(
     sun: ArrayLike | None = None,
     satellite: str | None = None,
 ) -> Export:
-    """Write "surfer", "spad", "basilisk", "fourier", "gamit", "boxwing" or "csv", and a note.
+    """Write a grid for another program, with a note that says what the files hold.
 
-    `path` is a prefix for Surfer and a folder for GAMIT. `flux` defaults to 1361 W/m², and `mass`
-    and `step` to the grid's. `drag` makes a SPAD table of drag, its joints facing `sun`.
+    Args:
+        grid: A grid or a series, or its path.
+        format: "surfer", "spad", "basilisk", "fourier", "gamit", "boxwing" or "csv".
+        path: The file; a prefix for Surfer, and a folder for GAMIT.
+        step: Degrees between nodes; by default the grid's.
+        include: "srp", "thermal" or "both".
+        bus_only: Take only the parts that ride on no joint, still in the wings' shadow.
+        flux: In W/m²; by default 1361.
+        mass: In kg; by default the grid's.
+        order: The highest harmonic of a Fourier series; by default 89.
+        tolerance: Instead of `order`, the RMS misfit allowed, as a fraction of the force.
+        drag: Make a SPAD table of drag in place of radiation.
+        drag_coefficient: On the projected area; by default 2.2.
+        drag_model: "constant", or "sentman" for free-molecular flow.
+        gas: For Sentman's law, the figures of the gas and the wall, named as in `trace_drag`.
+        sun: The direction that a drag table's joints face; by default it is their mean.
+        satellite: The SVN of a calibrated satellite, whose scale and mass are applied.
+
+    Returns:
+        The files, and what the format loses.
     """
     kind = match_name(format, FORMATS, "the format")
     form = table_format(kind)
@@ -123,10 +141,20 @@ def import_grid(
     attitude: str | None = None,
     reverse: bool = False,
 ) -> Grid:
-    """A "surfer", "spad", "basilisk" or "csv" table as a grid; by default the name tells which.
+    """Make a grid of another program's table. All of its force counts as SRP.
 
-    `mass` (kg) and `flux` (W/m², default 1361) are those that the table was made for, and are read
-    from the note beside an export of sunforce. `reverse` is for a table of the opposite sign.
+    Args:
+        path: The table, or any one of Surfer's three files.
+        format: "surfer", "spad", "basilisk" or "csv"; by default the name tells.
+        mass: In kg, as the table was made for. An export of sunforce states it in its note.
+        flux: Likewise in W/m²; by default 1361.
+        step: Degrees between nodes; by default the table's, or 2 for scattered points.
+        name: Of the spacecraft.
+        attitude: The law to propagate it with.
+        reverse: Whether the table's vectors point toward the Sun, against the force.
+
+    Returns:
+        The grid, without tables for planet light or drag.
     """
     kind = match_name(format or readers.format_of(Path(path)), readers.READABLE, "the format")
     file = find_file(path) if readers.READABLE[kind].one_file else Path(path)
@@ -152,7 +180,18 @@ def compare_grids(
     mass: float | None = None,
     include: str = "both",
 ) -> comparison.Comparison:
-    """The accelerations of two grids compared, each at its own mass unless `mass` is given."""
+    """Compare the accelerations of two grids over evenly spread Sun directions.
+
+    Args:
+        first: A grid or a series, or its path.
+        second: Likewise.
+        flux: Sunlight at the spacecraft, in W/m².
+        mass: One mass for both, in kg; by default each has its own.
+        include: "srp", "thermal" or "both".
+
+    Returns:
+        The second less the first, in m/s².
+    """
     return comparison.compare(as_table(first), as_table(second), flux, mass, include)
 
 
@@ -163,5 +202,15 @@ def fit_box_wing(
     include: str = "both",
     bus_only: bool = False,
 ) -> boxwing.BoxWing:
-    """The six faces and Sun-tracking wings that fit the grid best, with no negative share."""
+    """Fit six faces and Sun-tracking wings to a grid, with no negative area or fraction.
+
+    Args:
+        grid: A grid or a series, or its path.
+        flux: The sunlight to fit at, in W/m².
+        include: "srp", "thermal" or "both".
+        bus_only: Take only the parts that ride on no joint, still in the wings' shadow.
+
+    Returns:
+        The faces, in m² and body axes, and the RMS residual as a fraction of the force.
+    """
     return boxwing.fit_box_wing(as_table(grid), flux, include, bus_only)

@@ -21,13 +21,23 @@ ModelLike: TypeAlias = Spacecraft | PathLike | Mapping[str, Any]
 
 @dataclass(frozen=True)
 class ModelCheck:
+    """What `check_model` returns.
+
+    Attributes:
+        mass: In kg.
+        size: In m along X, Y and Z, with the joints at zero.
+        pixel: In m; the one asked for, or the default.
+        parts: Each one's "name", "triangles", "area" in m² and "joint".
+        materials: Each one's "name", "area" in m², optical fractions, "emissivity" and "thermal".
+    """
+
     name: str
-    mass: float  # kg
-    size: list[float]  # m along X, Y and Z, with the joints at zero
+    mass: float
+    size: list[float]
     triangles: int
-    pixel: float  # m; the one asked for, or the default
-    parts: list[dict[str, Any]]  # name, triangles, area (m²) and joint
-    materials: list[dict[str, Any]]  # name, area (m²), shares, emissivity and thermal
+    pixel: float
+    parts: list[dict[str, Any]]
+    materials: list[dict[str, Any]]
     warnings: list[str]
 
 
@@ -69,10 +79,27 @@ def load_model(
     emissivity: float | None = None,
     thermal: str | None = None,
 ) -> Spacecraft:
-    """A spacecraft from a model file, a bundled name such as "gps-iir", or a bare mesh file.
+    """Load a spacecraft.
 
-    `mass` (kg) overrides a model's own. A bare mesh needs it, and takes the other arguments as the
-    model file's keys of the same names; `material` names a library surface.
+    Every argument after `mass` is for a bare mesh, which gets one material throughout.
+
+    Args:
+        path: A model file, a bundled name such as "gps-iif", a bare mesh file, or a dictionary with a
+            model file's keys. There a part's `mesh` may be a trimesh object or a (vertices, faces)
+            pair.
+        mass: In kg. A bare mesh needs it, and it overrides a model's own.
+        units: "m" (the default), "cm", "mm", "in" or "ft".
+        scale: A further factor on all lengths.
+        material: A library surface, such as "black-blanket".
+        absorptivity: The absorbed fraction of sunlight.
+        specularity: The mirrored fraction of what is reflected.
+        specular: Instead of those two, the mirrored fraction of the incident light.
+        diffuse: Likewise, the scattered fraction.
+        emissivity: In infrared.
+        thermal: "none" (the default), "immediate" or "mli".
+
+    Returns:
+        The spacecraft, in metres and body axes.
     """
     file = Path("model") if isinstance(path, Mapping) else find_model(path)
     part: dict[str, Any] = {"units": units, "scale": scale}
@@ -114,7 +141,15 @@ def as_model(model: ModelLike) -> Spacecraft:
 
 
 def check_model(model: ModelLike, *, pixel: float | None = None) -> ModelCheck:
-    """A summary of the model, and warnings about what would spoil a result."""
+    """Summarise a model, and look for what would spoil a result.
+
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        pixel: In m; parts that are thinner get a warning.
+
+    Returns:
+        Its size, parts and materials, and the warnings.
+    """
     from raytrace.geometry.coincident import scene_of
     from raytrace.geometry.inspection import all_warnings
     from raytrace.geometry.lattice import default_pixel

@@ -126,16 +126,30 @@ def heat_loads(
     seasons: int | None = None,
     drift: bool = True,
 ) -> loads.HeatLoads:
-    """Flux and Sun angle on `faces`, normals in body axes; by default on those of the scenario.
+    """Work out sunlight, albedo and infrared on bare faces along an orbit.
 
-    With `seasons`, that many orbits are spread through the central body's year, their node and
-    periapsis moved by J2 unless `drift` is false.
+    Args:
+        scenario: A `Scenario`, its file or its dictionary.
+        faces: Normals in body axes, by name; by default the scenario's, or ±X, ±Y and ±Z.
+        seasons: Spread so many orbits through the central body's year.
+        drift: Whether J2 turns their node and periapsis.
+
+    Returns:
+        The incident fluxes in W/m² and the Sun's angle in degrees, for each time and face.
     """
     return loads.heat_loads(as_scenario(scenario), faces, seasons, drift)
 
 
 def recover_acceleration(scenario: ScenarioLike, *, interval: float = 300.0) -> recovery.Recovery:
-    """The acceleration left in velocities ±`interval` seconds apart once gravity is taken out."""
+    """Find the non-gravitational acceleration in a trajectory's own velocities.
+
+    Args:
+        scenario: A `Scenario`, its file or its dictionary.
+        interval: Velocities are differenced from so many seconds before each time to as many after.
+
+    Returns:
+        That acceleration and the modelled one, in m/s².
+    """
     return flight.recover_along(as_scenario(scenario), interval)
 
 
@@ -162,9 +176,15 @@ def find_eclipses(
     satellites: Iterable[str] | None = None,
     environment: Mapping[str, Any] | None = None,
 ) -> list[passages.Eclipse]:
-    """The passages through shadow of a scenario's orbit, or of the `satellites` in SP3 files.
+    """List the passages through shadow.
 
-    For SP3 files, `environment` takes a scenario's keys, as {"eclipse": {"atmosphere": 20e3}}.
+    Args:
+        source: A scenario, or SP3 files.
+        satellites: SP3 ids; by default all.
+        environment: For SP3 files, a scenario's keys, as {"eclipse": {"atmosphere": 20e3}}.
+
+    Returns:
+        Each passage with its dates of entry and exit, satellite by satellite.
     """
     if isinstance(source, Mapping) or (
         isinstance(source, str | Path) and not is_sp3_file(find_file(source))

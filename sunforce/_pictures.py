@@ -76,7 +76,13 @@ def _charted(
 
 
 def draw_model(model: ModelLike, path: PathLike) -> None:
-    """Draw the spacecraft by material from four sides, with its joints at zero."""
+    """Draw the spacecraft by material from four sides, with its joints at zero.
+
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary. Flat cells are
+            drawn as a chart.
+        path: A .png, .svg or .pdf file.
+    """
     model = loaded_model(model)
     if _charted(model, path):
         return
@@ -109,7 +115,16 @@ def draw_light(
     pixel: float | None = None,
     reflections: int | None = None,
 ) -> None:
-    """Draw the lit areas and each pixel's temperature, from the Sun and from one side."""
+    """Draw the lit areas and each pixel's temperature, from the Sun and from one side.
+
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        sun: From the spacecraft to the Sun, in body axes.
+        path: A .png, .svg or .pdf file.
+        flux: Sunlight at the spacecraft, in W/m².
+        pixel: The spacing of the rays in m; by default it follows the model's size.
+        reflections: Mirror bounces after the first hit; by default as many as matter.
+    """
     model = loaded_model(model)
     toward, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
     if _charted(model, path, toward, flux):
@@ -143,7 +158,12 @@ def draw_light(
 
 
 def draw_grid(grid: ForceTable | PathLike, path: PathLike) -> None:
-    """Draw each component of the SRP and of the recoil as accelerations at 1 au."""
+    """Draw each component of the SRP and of the recoil as accelerations at 1 au.
+
+    Args:
+        grid: A grid or a series, or its path.
+        path: A .png, .svg or .pdf file.
+    """
     table = as_table(grid)
     angles = np.linspace(0, 360, 721)
     suns = (

@@ -66,7 +66,12 @@ def draw_validation(result: "Validation", path: PathLike) -> None:
 
 
 def draw_loads(loads: "HeatLoads", path: PathLike) -> None:
-    """Plot each flux and the Sun angle: against time, or each orbit's extreme against season."""
+    """Plot each flux and the Sun angle: against time, or each orbit's extreme against season.
+
+    Args:
+        loads: What `heat_loads` returned.
+        path: A .png, .svg or .pdf file.
+    """
     angle = np.where(loads.sunlit[:, None] > 0, loads.sun_angle, np.nan)
     curves = [loads.solar, loads.albedo, loads.infrared, angle]
     titles = ["solar", "albedo", "infrared", "Sun angle while sunlit"]
@@ -88,7 +93,12 @@ def draw_loads(loads: "HeatLoads", path: PathLike) -> None:
 
 
 def draw_temperatures(result: "Temperatures", path: PathLike) -> None:
-    """Plot the nodes whose temperatures move most, and the recoil if there is any."""
+    """Plot the nodes whose temperatures move most, and the recoil if there is any.
+
+    Args:
+        result: What `solve_network` returned.
+        path: A .png, .svg or .pdf file.
+    """
     nodes = result.temperatures
     names = sorted(nodes, key=lambda name: -np.ptp(nodes[name]))[:_MOST_LINES]
     style = "-" if len(result.time) > 1 else "o"

@@ -160,7 +160,17 @@ def write_report(
     sun: ArrayLike = (0.8, 0.3, 0.5),
     flux: float = SOLAR_CONSTANT,
 ) -> Path:
-    """Write a page with the spacecraft lit from `sun`, maps of its forces, errors and provenance."""
+    """Write one page with the spacecraft, maps of its forces, its errors and its provenance.
+
+    Args:
+        grid: A grid or a series, or its path.
+        path: The HTML file.
+        sun: The direction in body axes that the 3-D view is lit from.
+        flux: Sunlight at the spacecraft, in W/m².
+
+    Returns:
+        The path.
+    """
     if require_writable(path).is_file() and is_grid_file(path):
         raise InputError(f"{path}: is a grid, and would be overwritten; choose a .html name")
     table, flux = as_table(grid), require_positive("the flux", flux)

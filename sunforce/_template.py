@@ -54,7 +54,17 @@ def _key(text: str) -> str:
 def model_template(
     mesh: PathLike, *, folder: PathLike = ".", mass: float | None = None, units: str | None = None
 ) -> str:
-    """The text of a commented model file, to be saved in `folder`, with the mesh's own materials."""
+    """Write the text of a commented model file that lists a mesh's own materials.
+
+    Args:
+        mesh: The mesh file.
+        folder: Where the text will be saved, so that it finds the mesh from there.
+        mass: In kg; by default a placeholder.
+        units: Of the mesh: "m" (the default), "cm", "mm", "in" or "ft".
+
+    Returns:
+        The text, in TOML.
+    """
     path = find_file(mesh)
     notes: list[str] = []
     pieces, stated = read_mesh(path, notes)

@@ -45,7 +45,14 @@ def _tied(network: Network, file: NetworkFile, folder: Path) -> Network:
 
 
 def load_network(source: PathLike | Mapping[str, Any]) -> Network:
-    """A network file, or a dictionary with the same keys. A model that it names is traced now."""
+    """Load a thermal network. A model that it names is traced now.
+
+    Args:
+        source: A network file, or a dictionary with the same keys, in SI units.
+
+    Returns:
+        The network, for `solve_network`.
+    """
     if isinstance(source, Mapping):
         name, folder = "the network", Path()
         with located(name):
@@ -65,7 +72,15 @@ def load_network(source: PathLike | Mapping[str, Any]) -> Network:
 def solve_network(
     network: Network | PathLike | Mapping[str, Any], *, steady: bool = False
 ) -> Temperatures:
-    """Temperatures against time; or, with `steady`, the balance under the mean of all heat."""
+    """Work out a thermal network's temperatures.
+
+    Args:
+        network: A `Network`, its file or its dictionary.
+        steady: Give the balance under the mean of all heat, and no history.
+
+    Returns:
+        Each node's kelvin against time, and the recoil if the network is tied to a model.
+    """
     network = network if isinstance(network, Network) else load_network(network)
     with located(network.source):
         return solver.steady(network) if steady else solver.transient(network)
@@ -78,7 +93,17 @@ def trace_exchange(
     rays: int | None = None,
     seed: int = 0,
 ) -> "ExchangeFactors":
-    """View factors and couplings between parts, with the joints at zero or facing `sun`."""
+    """Trace the view factors and the radiative couplings between a model's parts.
+
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        sun: The direction that the joints face; by default they are at zero.
+        rays: From each surface; by default up to a million.
+        seed: The same one repeats a result.
+
+    Returns:
+        Tables [from][to] of fractions, and of infrared couplings in m².
+    """
     from raytrace.exchange.factors import exchange_factors
     from raytrace.geometry.coincident import scene_of
     from sunforce._models import as_model
@@ -100,10 +125,21 @@ def trace_baffle(
     rays: int | None = None,
     seed: int = 0,
 ) -> "Baffle":
-    """A baffle's cut-off angle and rejection, and with a `scenario` its margin against the Sun.
+    """Trace a baffle's cut-off angle, its rejection, and its margin against the Sun.
 
-    The flat part `entrance` marks the opening and stops no light. The light is diffuse, or comes
-    `angle` degrees off the axis. `seasons` and `drift` are as for `heat_loads`.
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        entrance: The flat part across the opening, which stops no light.
+        detector: The part to keep dark.
+        angle: Of the light, in degrees off the axis; by default it is diffuse.
+        scenario: The orbit on which to find the margin.
+        seasons: As for `heat_loads`.
+        drift: Likewise.
+        rays: From each surface; by default up to a million.
+        seed: The same one repeats a result.
+
+    Returns:
+        The angles in degrees, and the fractions rejected and absorbed.
     """
     from raytrace.exchange import baffle
     from raytrace.exchange.factors import checked_rays

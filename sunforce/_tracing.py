@@ -36,7 +36,21 @@ def trace_force(
     engine: str = "auto",
     exchange: bool = True,
 ) -> Forces:
-    """Forces traced directly for one Sun vector in body axes, or for an array of them."""
+    """Trace the force and the torque directly, with no grid between.
+
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        sun: From the spacecraft to the Sun in body axes, of any length: one vector or an array (…,
+            3).
+        flux: Sunlight at the spacecraft, in W/m².
+        pixel: The spacing of the rays in m; by default it follows the model's size.
+        reflections: Mirror bounces after the first hit; by default as many as matter.
+        engine: "auto", "cpu", "cuda" or "embree".
+        exchange: Whether diffuse light and heat are followed from surface to surface.
+
+    Returns:
+        Forces in N and torques in N·m, in body axes, with one row for each Sun vector.
+    """
     suns, flux = unit_vectors(sun), require_positive("the flux", flux, or_zero=True)
     model = loaded_model(model)
     values = traced_values(model, suns.reshape(-1, 3), flux, pixel, reflections, engine, exchange)
@@ -63,13 +77,29 @@ def build_grid(
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
 ) -> Grid:
-    """Trace every Sun direction, `step` degrees apart (default 2), with `pixel` in metres.
+    """Trace a spacecraft from all Sun directions into a grid.
 
-    `tolerance`, a share of the RMS force, chooses whichever of the two is not given. `scheduler` is
-    a Dask address or client. `planet_light` adds the tables for albedo, infrared and drag, and
-    `geometry` the mesh for reports. `planet_poses` makes those tables finer, in so many poses of
-    the joints. Finished work is kept in the file `checkpoint`, which a later
-    call resumes from; delete it once the grid is saved. `progress` gets (stage, done, total).
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        step: Degrees between nodes, all of which are then traced. Without it the nodes lie 2° apart
+            or closer, and under a tolerance only as many are traced as it needs.
+        pixel: The spacing of the rays in m; by default it follows the tolerance or the model's size.
+        tolerance: The RMS error to reach, as a fraction of the RMS force; 0.001 if no `step` and no
+            `pixel` is given.
+        reflections: Mirror bounces after the first hit; by default as many as matter.
+        engine: "auto", "cpu", "cuda" or "embree".
+        threads: By default all cores.
+        scheduler: A Dask address or client to trace on.
+        exchange: Whether diffuse light and heat are followed from surface to surface.
+        planet_light: Whether to add the tables for albedo, infrared and drag.
+        planet_poses: Make those tables finer, in so many poses of the joints.
+        geometry: Whether to keep the mesh, for reports.
+        checkpoint: A file that keeps finished work, and that a later call resumes from. Delete it
+            once the grid is saved.
+        progress: Called with (stage, done, total).
+
+    Returns:
+        The grid. Its `provenance` holds its estimated errors.
     """
     settings = build.Settings(
         step, pixel, tolerance, reflections, engine, threads, scheduler, exchange, planet_light,
@@ -79,9 +109,15 @@ def build_grid(
 
 
 def build_series(model: ModelLike, *, order: int | None = None, **options: Any) -> Series:
-    """Trace only the Sun directions in the XZ plane, and fit a Fourier series (default order 89).
+    """Trace only the Sun directions in the XZ plane, and fit a Fourier series to them.
 
-    `options` are those of `build_grid`; a `tolerance` chooses the order if none is given.
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        order: The highest harmonic; 89 unless a `tolerance` chooses it.
+        options: Those of `build_grid`.
+
+    Returns:
+        The series, which serves under nominal yaw steering.
     """
     if options.get("checkpoint"):
         options["checkpoint"] = Path(options["checkpoint"])
@@ -99,10 +135,21 @@ def sensitivity(
     uncertainties: Mapping[str, float] | None = None,
     progress: Progress | None = None,
 ) -> list[Sensitivity]:
-    """What an error in each material figure, the mass and the flux would do, largest first.
+    """Rank a model's figures by what an error in each does to the acceleration.
 
-    Changes are RMS over `sun`; by default over the XZ circle under yaw steering, or else the sphere.
-    `uncertainties` replaces the usual size of an error, as {"absorptivity": 0.01}.
+    Args:
+        model: A `Spacecraft`, a model file, a bundled name or a model's dictionary.
+        sun: The Sun vectors to take the RMS over; by default the XZ circle under yaw steering, or
+            else the whole sphere.
+        flux: Sunlight at the spacecraft, in W/m².
+        pixel: The spacing of the rays in m; by default it follows the model's size.
+        reflections: Mirror bounces after the first hit; by default as many as matter.
+        exchange: Whether diffuse light and heat are followed from surface to surface.
+        uncertainties: Sizes of error in place of the usual ones, as {"absorptivity": 0.01}.
+        progress: Called with (stage, done, total).
+
+    Returns:
+        One entry for each material figure, radiator, the mass and the flux; the largest first.
     """
     model = as_model(model)
     scene = Scene(model)

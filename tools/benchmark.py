@@ -4,14 +4,15 @@ The meshes are looked for in SUNFORCE_TEST_DATA. Run it on an otherwise idle mac
 """
 
 import os
+from collections import defaultdict
+from functools import partial
+from itertools import product
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,47 +22,22 @@ if not __package__:  # run as a script
     sys.path[0] = str(Path(__file__).parents[1])
 
 import sunforce
-from forces.base.directions import length, spiral, to_angles
+from forces.base.directions import length, rms_length, spiral, to_angles
 from forces.grid.lookup import node_directions
 from raytrace.engines.cuda.device import driver_present
+from raytrace.engines.cuda.engine import CudaEngine
 from raytrace.engines.tracer import Tracer
-from raytrace.geometry.lattice import views
+from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.accuracy import probe_directions
-from tools.benchmark_set import BENCHMARK_SET, DATA, uniform_model
+from tools.benchmark_release import cad, default, startup, tolerance
+from tools.benchmark_set import BENCHMARK_SET, DATA, lro_example, uniform_model
+from tools.host_cupy import HostCupy
 from tools.peers import Baseline, Mitsuba, bounding_rectangle
+from tools.timing import best_seconds, geometric_mean, in_a_process, print_row
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 _DIRECTIONS = 8
-
-
-def _seconds(
-    work: Callable[[], Any], repeats: int = 3, clock: Callable[[], float] = time.perf_counter
-) -> float:
-    """The best of a few runs, which is the one least disturbed."""
-    times = []
-    for _ in range(repeats):
-        start = clock()
-        work()
-        times.append(clock() - start)
-    return min(times)
-
-
-def _row(*cells: Any) -> None:
-    print(
-        "| " + " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells) + " |",
-        flush=True,
-    )
-
-
-def _in_a_process(code: str) -> tuple[float, float]:
-    """Seconds and peak megabytes of a fresh interpreter."""
-    start = time.perf_counter()
-    report = "; print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    output = subprocess.check_output(
-        [sys.executable, "-W", "ignore", "-c", code + report], text=True, cwd=EXAMPLES.parent
-    )
-    return time.perf_counter() - start, int(output.split()[-1]) / 1024
 
 
 def _models() -> list[tuple[str, Any, float]]:
@@ -78,7 +54,7 @@ def _race(
     suns, tracer = probe_directions(_DIRECTIONS), Tracer(scene, "cpu")
     seen = views(scene, suns, pixel)
     ours = tracer.responses(suns, pixel, reflections)[0][:, :3] * 299_792_458
-    times = [_seconds(lambda: tracer.responses(suns, pixel, reflections), 3, time.process_time)]
+    times = [best_seconds(lambda: tracer.responses(suns, pixel, reflections), 3, time.process_time)]
     mismatch = 0.0
     for peer in peers:
         peer.force(views(scene, suns[:1], 10 * pixel)[0], reflections)
@@ -91,21 +67,68 @@ def _race(
 
 def engines() -> None:
     """One core, against one embreex ray per pixel with NumPy, and against Mitsuba 3."""
-    _row("mesh", "reflections", "ms", "baseline Mpx/s", "× baseline", "× Mitsuba", "mismatch")
-    ratios: dict[int, list[Any]] = {0: [], 3: []}
-    for name, model, pixel in _models():
+    print_row(
+        "mesh",
+        "pixel",
+        "reflections",
+        "ms",
+        "baseline Mpx/s",
+        "× baseline",
+        "× Mitsuba",
+        "mismatch",
+    )
+    ratios: dict[tuple[str, int], list[Any]] = defaultdict(list)
+    for name, model, stated in _models():
         scene = Scene(model)
         peers: list[Any] = [Baseline(scene.triangles, scene.normal, scene.clearance)]
         try:
             peers.append(Mitsuba(scene.triangles, scene.clearance))
         except ImportError as error:
             print(f"no Mitsuba ({error}); it needs libLLVM, found through DRJIT_LIBLLVM_PATH")
-        for reflections, own in ratios.items():
+        for (kind, pixel), reflections in product(
+            {"stated": stated, "default": default_pixel(scene)}.items(), (0, 3)
+        ):
             pixels, (ours, *theirs), mismatch = _race(scene, pixel, reflections, peers)
-            own.append(np.array(theirs) / ours)
-            _row(name, reflections, 1e3 * ours, pixels / theirs[0] / 1e6, *own[-1], mismatch)
-    for reflections, own in ratios.items():
-        _row("geometric mean", reflections, "", "", *np.exp(np.log(own).mean(axis=0)), "")
+            (own := ratios[kind, reflections]).append(np.array(theirs) / ours)
+            print_row(
+                name, pixel, reflections, 1e3 * ours, pixels / theirs[0] / 1e6, *own[-1], mismatch
+            )
+    for case, own in ratios.items():
+        print_row("geometric mean", *case, "", "", *geometric_mean(own), "")
+
+
+def host() -> None:
+    """What the host does for each of the cuda engine's directions, with the kernel run on the host.
+
+    The cap is the number of CPU cores that an infinitely fast GPU would match.
+    """
+    print_row(
+        "mesh", "host (ms)", "one core (ms)", "cap", "pixels", "rays", "node visits", "atomics"
+    )
+    suns, caps = probe_directions(16), []
+    with tempfile.TemporaryDirectory() as folder:
+        for name, model, pixel in _models():
+            scene, cupy = Scene(model), HostCupy(Path(folder))
+            core, device = Tracer(scene, "cpu"), Tracer(scene, "cpu")
+            device.engine = CudaEngine(scene, cupy)
+            device.responses(suns[:2], 30 * pixel, 3)
+            cupy.counts[:] = 0
+            spent = best_seconds(
+                partial(device.responses, suns, pixel, 3),
+                1,
+                lambda c=cupy: time.process_time() - c.seconds,
+            )
+            alone = best_seconds(partial(core.responses, suns, pixel, 3), 2, time.process_time)
+            pixels = sum(view.rows * view.columns for view in views(scene, suns, pixel))
+            caps.append(alone / spent)
+            print_row(
+                name,
+                1e3 * spent / len(suns),
+                1e3 * alone / len(suns),
+                caps[-1],
+                *np.array([pixels, *cupy.counts]) / len(suns),
+            )
+    print_row("geometric mean", "", "", geometric_mean(caps))
 
 
 def gpu() -> None:
@@ -118,24 +141,62 @@ def gpu() -> None:
         scene = Scene(model)
         pixels = sum(view.rows * view.columns for view in views(scene, suns, pixel))
         tracers = Tracer(scene, "cuda"), Tracer(scene, "cpu")
-        device, core = (_seconds(lambda t=t, p=pixel: t.responses(suns, p, 3), 2) for t in tracers)
-        _row(name, f"{pixels / device:.3g} pixels/s", f"{core / device:.3g} × one core")
+        device, core = (
+            best_seconds(lambda t=t, p=pixel: t.responses(suns, p, 3), 2) for t in tracers
+        )
+        print_row(name, f"{pixels / device:.3g} pixels/s", f"{core / device:.3g} × one core")
+
+
+def _stage_seconds(model: Any, count: int) -> dict[str, float]:
+    """The time before each report of progress counts to the stage that reports."""
+    spent, last = defaultdict[str, float](float), [time.perf_counter()]
+
+    def note(stage: str, *_: int) -> None:
+        last.append(time.perf_counter())
+        spent["choosing" if stage.startswith("choosing") else stage] += last[-1] - last[-2]
+
+    sunforce.build_grid(model, threads=count, engine="cpu", progress=note)
+    return spent | {"whole build": time.perf_counter() - last[0]}
 
 
 def threads() -> None:
-    """Whole 10° builds on one thread and on two, and the peak memory of such a build."""
-    _row("mesh", "one thread (s)", "two (s)", "gain", "peak MB")
-    for name, model, pixel in _models():
-        options = {"step": 10, "pixel": pixel, "engine": "cpu", "planet_light": False}
-        one, two = (
-            _seconds(lambda n=n, m=model, o=options: sunforce.build_grid(m, threads=n, **o), 2)
-            for n in (1, 2)
-        )
-        code = (
-            "import sunforce; from tools.benchmark_set import *; sunforce.build_grid(uniform_model("
-            f"DATA / 'meshes' / {name!r}, {BENCHMARK_SET[name][0]}), threads=2, **{options})"
-        )
-        _row(name, one, two, one / two, _in_a_process(code)[1])
+    """Each stage of a default build of Hubble, on one thread and on two, and the peak memory."""
+    print_row("stage", "one thread (s)", "two (s)", "gain")
+    model = uniform_model(DATA / "meshes" / "HST.obj")
+    sunforce.build_grid("gps-iir", tolerance=0.02)
+    one, two = (_stage_seconds(model, count) for count in (1, 2))
+    for stage, alone in one.items():
+        print_row(stage, alone, two[stage], alone / two[stage])
+    code = "import sunforce; from tools.benchmark_set import *; "
+    code += "sunforce.build_grid(uniform_model(DATA / 'meshes' / 'HST.obj'), threads=2)"
+    print_row("peak MB", in_a_process(code)[1])
+
+
+def fine() -> None:
+    """GPS IIR at a tolerance of 1e-4, against traces at a third of the default pixel."""
+    start, suns = time.process_time(), probe_directions(777)
+    grid = sunforce.build_grid("gps-iir", tolerance=1e-4, exchange=False)
+    spent, pixel = time.process_time() - start, sunforce.check_model("gps-iir").pixel / 3
+    truth = sunforce.trace_force("gps-iir", suns, pixel=pixel, exchange=False).force
+    print_row("CPU s", "step (°)", "true error", "stated")
+    print_row(
+        spent,
+        grid.step,
+        rms_length(grid.force(suns) - truth) / rms_length(truth),
+        grid.provenance.total_error,
+    )
+
+
+def orbits() -> None:
+    """Whole runs on two threads, each with the tracing of its models."""
+    print_row("job", "seconds", "peak MB")
+    jobs = {
+        "predict auto, gfz-2025": "predict('auto', orbit_files('gfz-2025'), ",
+        "calibrate, 14 days of GPS IIR": "calibrate('gps-iir', orbit_files('igs-2016'), block='IIR', ",
+    }
+    for name, call in jobs.items():
+        head = "import sunforce; from tools.benchmark_set import *; sunforce."
+        print_row(name, *in_a_process(f"{head}{call}metadata=METADATA, threads=2)"))
 
 
 def _rough_ball(path: Path, count: int) -> None:
@@ -150,7 +211,7 @@ def _rough_ball(path: Path, count: int) -> None:
 
 def scale() -> None:
     """Time and memory from a cold start to the first traced direction."""
-    _row(
+    print_row(
         "triangles", "file", "pixel (mm)", "start to first force (s)", "ms per direction", "peak MB"
     )
     cases = [(20_000, "stl", p) for p in (5, 1.6, 0.5, 0.16)] + [(200_000, "stl", 1.6)]
@@ -158,32 +219,25 @@ def scale() -> None:
         for count, kind, pixel in [*cases, *((2_000_000, k, 1.6) for k in ("stl", "obj", "glb"))]:
             _rough_ball(path := Path(folder) / f"ball.{kind}", count)
             load = f"sunforce.load_model({str(path)!r}, mass=1, material='bright-blanket')"
-            trace = f"import sunforce; sunforce.trace_force({load}, [1, 2, 3], pixel={pixel / 1e3})"
-            seconds, memory = _in_a_process(trace)
+            trace = f"import sunforce; sunforce.trace_force({load}, [1, 2, 3], pixel={pixel / 1e3}, exchange=False)"
+            seconds, memory = in_a_process(trace)
             scene = Scene(sunforce.load_model(path, mass=1, specular=0.3))
             tracer, suns = Tracer(scene, "cpu"), probe_directions(2)
-            each = _seconds(lambda t=tracer, s=suns, p=pixel: t.responses(s, p / 1e3, 3), 2) / 2
-            _row(f"{scene.traced:,}", kind, pixel, seconds, round(1e3 * each, 1), round(memory))
+            each = best_seconds(lambda t=tracer, s=suns, p=pixel: t.responses(s, p / 1e3, 3), 2) / 2
+            print_row(
+                f"{scene.traced:,}", kind, pixel, seconds, round(1e3 * each, 1), round(memory)
+            )
 
 
 def directions() -> None:
     """Whole builds of GPS IIR at 2 cm pixels, saved, with the usual directions and eleven times as many."""
-    _row("step (°)", "seconds", "peak MB", "file MB")
+    print_row("step (°)", "seconds", "peak MB", "file MB")
     with tempfile.TemporaryDirectory() as folder:
         for step in (2, 0.6):
             path = Path(folder) / "grid.nc"
             build = f"sunforce.build_grid('gps-iir', step={step}, pixel=0.02)"
             code = f"import sunforce; {build}.save({str(path)!r})"
-            _row(step, *map(round, _in_a_process(code)), round(path.stat().st_size / 1e6))
-
-
-def startup() -> None:
-    """The whole `force` command on a small model, with warm caches."""
-    command = [sys.executable, "-m", "sunforce", "force", "gps-iir", "--sun", "1", "0", "1"]
-    _row(
-        "force gps-iir (s)",
-        _seconds(lambda: subprocess.run(command, capture_output=True, check=True)),
-    )
+            print_row(step, *map(round, in_a_process(code)), round(path.stat().st_size / 1e6))
 
 
 def flight() -> None:
@@ -191,50 +245,36 @@ def flight() -> None:
     from scipy.interpolate import RegularGridInterpolator
 
     start, grid = time.perf_counter(), sunforce.build_grid("gps-iir")
-    _row("build gps-iir, 2° (s)", time.perf_counter() - start)
+    print_row("build gps-iir, 2° (s)", time.perf_counter() - start)
     suns = np.random.default_rng(0).permutation(spiral(1_000_000))
     table = grid.force(node_directions(len(grid.latitude) - 1))
     peer = RegularGridInterpolator((grid.latitude, grid.longitude), table)
     ours, theirs = (
-        _seconds(lambda: grid.force(suns)),
-        _seconds(lambda: peer(np.degrees(to_angles(suns)).T)),
+        best_seconds(lambda: grid.force(suns)),
+        best_seconds(lambda: peer(np.degrees(to_angles(suns)).T)),
     )
-    _row("look-up (µs a vector)", ours, f"{theirs / ours:.1f} × SciPy")
+    print_row("look-up (µs a vector)", ours, f"{theirs / ours:.1f} × SciPy")
     for name, propagated in (("gps", grid), ("messenger", None)):
         scenario = sunforce.load_scenario(EXAMPLES / f"{name}.toml", grid=propagated)
-        _row(f"12 h of {name} (s)", _seconds(lambda s=scenario: sunforce.propagate(s), 4))
+        print_row(f"12 h of {name} (s)", best_seconds(lambda s=scenario: sunforce.propagate(s), 4))
 
 
 def exchange() -> None:
-    """A 5° build with and without exchange, and what exchange does to the force."""
-    _row(
-        "model",
-        "plain (s)",
-        "exchange (s)",
-        "ratio",
-        "RMS change",
-        "largest change",
-        "of the recoil",
-    )
+    """What exchange does to the force, and the CPU seconds of a default build without it and with it."""
+    print_row("model", "plain (s)", "exchange (s)", "RMS change", "largest change", "of the recoil")
     with tempfile.TemporaryDirectory() as folder:
-        text = (
-            (EXAMPLES / "lro.toml")
-            .read_text()
-            .replace("../../shared/data", DATA.resolve().as_posix())
-        )
-        (lro := Path(folder) / "lro.toml").write_text(text)
-        for model in (sunforce.load_model(lro), sunforce.load_model("gps-iir")):
-            sunforce.trace_force(model, [1, 0, 0], exchange=True)
+        for model in map(sunforce.load_model, ("gps-iir", lro_example(Path(folder)))):
+            sunforce.trace_force(model, [1, 0, 0])
             times, grids = [], []
             for on in (False, True):
-                start = time.perf_counter()
-                grids.append(sunforce.build_grid(model, step=5, exchange=on))
-                times.append(time.perf_counter() - start)
+                start = time.process_time()
+                grids.append(sunforce.build_grid(model, exchange=on))
+                times.append(time.process_time() - start)
             both, recoil = (
                 sunforce.compare_grids(*grids, include=part) for part in ("both", "thermal")
             )
             changes = both.relative, both.largest / both.rms * both.relative, recoil.relative
-            _row(model.name, *times, times[1] / times[0], *(f"{share:.1%}" for share in changes))
+            print_row(model.name, *times, *(f"{share:.1%}" for share in changes))
 
 
 def network() -> None:
@@ -251,12 +291,30 @@ def network() -> None:
                 max(k, m) < 100
             )
     description = {"duration": 5700, "step": 60, "nodes": nodes, "links": links}
-    _row("10,000 nodes, one orbit (s)", _seconds(lambda: sunforce.solve_network(description), 1))
+    print_row(
+        "10,000 nodes, one orbit (s)", best_seconds(lambda: sunforce.solve_network(description), 1)
+    )
 
 
 SECTIONS = {
     f.__name__: f
-    for f in (engines, gpu, threads, scale, directions, startup, flight, exchange, network)
+    for f in (
+        tolerance,
+        default,
+        fine,
+        engines,
+        threads,
+        cad,
+        scale,
+        directions,
+        startup,
+        gpu,
+        host,
+        orbits,
+        flight,
+        exchange,
+        network,
+    )
 }
 
 if __name__ == "__main__":

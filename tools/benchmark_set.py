@@ -13,6 +13,7 @@ from meshes.readers.dispatch import read_mesh
 from meshes.spacecraft import Spacecraft
 
 DATA = Path(os.environ.get("SUNFORCE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+METADATA = DATA / "orbits" / "igs_satellite_metadata_2026.snx"
 SPECULAR, DIFFUSE = 0.3, 0.1
 # Mesh: the longest side (m; None for as it is) and the pixel (m).
 BENCHMARK_SET = {
@@ -26,6 +27,10 @@ BENCHMARK_SET = {
 # Every mesh in the data, with its longest side.
 ALL_MESHES = {name: longest for name, (longest, _) in BENCHMARK_SET.items()}
 ALL_MESHES |= {"Rosetta.stl": 32.0, "lro/array.obj": None, "lro/antenna.obj": None}
+
+
+def orbit_files(folder: str) -> list[Path]:
+    return sorted((DATA / "orbits" / folder).iterdir())
 
 
 def uniform_model(path: Path, longest: float | None = None) -> Spacecraft:

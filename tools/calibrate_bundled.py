@@ -4,10 +4,9 @@ import sys
 from pathlib import Path
 
 import sunforce
-from tools.benchmark_set import DATA
+from tools.benchmark_set import METADATA, orbit_files
 
 BUNDLED = Path(__file__).parents[1] / "meshes" / "bundled"
-METADATA = DATA / "orbits" / "igs_satellite_metadata_2026.snx"
 # Each model's block, its folder of orbits, and who made those.
 BLOCKS = {
     "gps-iir": ("IIR", "igs-2016", "the IGS"),
@@ -17,10 +16,6 @@ BLOCKS = {
     "galileo-iov": ("IOV", "wum-2019", "Wuhan University, through the IGS"),
     "glonass-m": ("GLONASS-M", "wum-2019", "Wuhan University, through the IGS"),
 }
-
-
-def orbit_files(folder: str) -> list[Path]:
-    return sorted((DATA / "orbits" / folder).iterdir())
 
 
 def main(names: list[str]) -> None:

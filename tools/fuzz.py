@@ -7,9 +7,16 @@ import importlib
 import sys
 import tempfile
 import warnings
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from forces.formats.orbex import read_orbex
+from forces.formats.orbit_files import read_orbit_file
+from forces.planets.bodies import BODIES
+from forces.planets.solar_system import SolarSystem
+from meshes.readers.dispatch import read_mesh
 
 
 class Target(NamedTuple):
@@ -75,9 +82,9 @@ _SP3 = "#cP2010  7  1  0  0  0.00000000       3 ORBIT\n%c G  cc GPS ccc\n" + _ro
     lambda k: f"*  2010  7  1  0 {k:2}  0.00000000\nPG01  18392.619117   7490.690408 -17846.346485",
 )
 _OEM = (
-    "META_START\nCENTER_NAME = EARTH\nREF_FRAME = EME2000\nTIME_SYSTEM = UTC\n"
+    "CCSDS_OEM_VERS = 2.0\nMETA_START\nCENTER_NAME = EARTH\nREF_FRAME = EME2000\nTIME_SYSTEM = UTC\n"
     "STOP_TIME = 2010-07-01T00:02:00\nMETA_STOP\n"
-) + _rows(3, lambda k: f"2010-07-01T00:0{k}:00 7000 {k} 0 0 7.5 0")
+) + _rows(3, lambda k: f"2010-07-01T00:0{k}:00 7000 {450 * k} 0 0 7.5 0")
 _SINEX = (
     "+SATELLITE/IDENTIFIER\n G043 1997-035A  24876 GPS-IIR-A\n-SATELLITE/IDENTIFIER\n+SATELLITE/PRN\n"
     " G043 1997:204:00000 0000:000:00000 G13\n-SATELLITE/PRN\n+SATELLITE/MASS\n"
@@ -97,20 +104,83 @@ _BASILISK = "<srp_values>{}</srp_values>".format("".join(
 _FACET = (
     "facet normal 0 0 1\nouter loop\nvertex 0 0 0\nvertex 1 0 0\nvertex 0 1 0\nendloop\nendfacet"
 )
+_AEM = (
+    "CCSDS_AEM_VERS = 1.0\nMETA_START\nREF_FRAME_A = EME2000\nREF_FRAME_B = SC_BODY_1\nATTITUDE_DIR = A2B\n"
+    "TIME_SYSTEM = UTC\nSTOP_TIME = 2010-07-01T00:01:00\nATTITUDE_TYPE = QUATERNION\nMETA_STOP\n"
+) + _rows(2, lambda k: f"2010-07-01T00:0{k}:00 0 0 0.6 0.8")
+_OPM = "CENTER_NAME = EARTH\nTIME_SYSTEM = UTC\nEPOCH = 2020-03-01T00:00:00\n"
+_OMM = (
+    f"CCSDS_OMM_VERS = 2.0\n{_OPM}REF_FRAME = TEME\nMEAN_ELEMENT_THEORY = SGP4\nMEAN_MOTION = 15\nECCENTRICITY = 0.01\n"
+    "INCLINATION = 51\nRA_OF_ASC_NODE = 40\nARG_OF_PERICENTER = 30\nMEAN_ANOMALY = 0\nBSTAR = 1e-5\n"
+)
+_OPM = f"CCSDS_OPM_VERS = 2.0\n{_OPM}REF_FRAME = TOD\nX = 7000 [km]\nY = 0\nZ = 0\nX_DOT = 0\nY_DOT = 7.5\nZ_DOT = 0\n"
+_OEM_XML = (
+    "<oem><segment><metadata><CENTER_NAME>EARTH</CENTER_NAME><REF_FRAME>ITRF</REF_FRAME><TIME_SYSTEM>TAI</TIME_SYSTEM>"
+    "<STOP_TIME>2010-07-01T00:01:00</STOP_TIME><INTERPOLATION>HERMITE</INTERPOLATION></metadata>{}</segment></oem>"
+).format(_rows(2, lambda k: (
+    f"<stateVector><EPOCH>2010-07-01T00:0{k}:00</EPOCH><X>7000</X><Y>{450 * k}</Y><Z>0</Z>"
+    "<X_DOT>0</X_DOT><Y_DOT>7.5</Y_DOT><Z_DOT>0</Z_DOT></stateVector>"
+)))  # fmt: skip
+_TLE = (
+    "1 99999U 20001A   20061.00000000  .00000000  00000-0  10000-4 0    1\n"
+    "2 99999  51.6000  40.0000 0100000  30.0000   0.0000 15.00000000    1\n"
+)
+_ORBEX = "%=ORBEX 0.09\n TIME_SYSTEM GPS\n FRAME_TYPE ECEF\n## 2021 07 29 00 00 0.0 1\n ATT G01 4 0.6 0 0 0.8\n%END_ORBEX\n"
+_PLY = (
+    "ply\nformat ascii 1.0\nelement vertex 4\nproperty float x\nproperty float y\nproperty float z\nelement face 2\n"
+    "property list uchar int vertex_indices\nend_header\n0 0 0\n2 0 0\n1 .5 0\n1 2 0\n4 0 1 2 3\n3 0 1 3\n"
+)
+_GLTF = (
+    '{"asset":{"version":"2.0"},"scenes":[{"nodes":[0]}],"nodes":[{"mesh":0,"scale":[1,2,1]}],'
+    '"meshes":[{"primitives":[{"attributes":{"POSITION":0},"mode":6}]}],'
+    '"accessors":[{"bufferView":0,"componentType":5121,"count":3,"type":"VEC3"}],"bufferViews":[{"buffer":0,"byteLength":9}],'
+    '"buffers":[{"byteLength":9,"uri":"data:application/octet-stream;base64,AAAAAQAAAAEA"}]}'
+)
+_COLLADA = (
+    '<COLLADA><asset><unit meter="0.01"/></asset><library_geometries><geometry id="g"><mesh><source id="s">'
+    '<float_array>0 0 0 1 0 0 0 1 0</float_array></source><vertices id="v"><input semantic="POSITION" source="#s"/></vertices>'
+    '<polylist><input semantic="VERTEX" source="#v"/><vcount>3</vcount><p>0 1 2</p></polylist></mesh></geometry></library_geometries>'
+    '<library_visual_scenes><visual_scene><node><rotate>0 0 1 30</rotate><instance_geometry url="#g"/></node></visual_scene>'
+    "</library_visual_scenes></COLLADA>"
+)
+_3MF = (
+    '<model unit="meter"><resources><object id="1"><mesh><vertices><vertex x="0" y="0" z="0"/><vertex x="1" y="0" z="0"/>'
+    '<vertex x="0" y="1" z="0"/></vertices><triangles><triangle v1="0" v2="1" v3="2"/></triangles></mesh></object></resources>'
+    '<build><item objectid="1" transform="1 0 0 0 1 0 0 0 1 0 0 5"/></build></model>'
+)
+_MESH, _ORBIT, _ATTITUDE = (
+    "tools.fuzz:_mesh",
+    "tools.fuzz:_orbit",
+    "forces.orbit.attitude.tabulated:read_attitude",
+)
 _TEXTS: dict[str, tuple[Any, ...]] = {
+    "ply": ("a.ply", _MESH, _PLY),
+    "off": ("a.off", _MESH, "OFF\n3 1 0\n0 0 0\n1 0 0\n0 1 0\n3 0 1 2\n"),
+    "gltf": ("a.gltf", _MESH, _GLTF),
+    "collada": ("a.dae", _MESH, _COLLADA),
+    "3mf": ("a.3mf", "tools.fuzz:_zipped_mesh", _3MF),
+    "oem-xml": ("a.xml", _ORBIT, _OEM_XML),
+    "opm": ("a.opm", _ORBIT, _OPM),
+    "omm": ("a.omm", _ORBIT, _OMM),
+    "tle": ("a.tle", _ORBIT, _TLE),
+    "aem": ("a.aem", _ATTITUDE, _AEM, ("UTC", 0.0, SolarSystem())),
+    "orbex": ("a.obx", "tools.fuzz:_orbex", _ORBEX),
+    "erp": ("a.erp", "forces.planets.eop:load_eop", "version 2\nMJD Xpole Ypole UT1-UTC LOD\n59424.50 240000 380000 -1400000 -5000\n"),
+    "ocean-tides": ("a.dat", "forces.formats.ocean_tides:read_ocean_tides", "(unit = 10^-11)\nDoodson Darw l m DelC+ DelS+ DelC- DelS-\n255.555 M2 2 2 -3.9 4.7 0.3 0.1\n"),
+    "atmosphere": ("a.csv", "forces.planets.atmosphere:AtmosphereTable", "height (km),density,temperature,molar_mass\n150,1e-9,300,16\n250,1e-13,300,16\n", (BODIES["mars"],)),
     "model": ("m.toml", "meshes.assembly:read_model", _MODEL),
     "scenario": ("s.toml", "tools.fuzz:_first_state", _SCENARIO),
     "network": ("n.toml", "sunforce:load_network", _NETWORK),
-    "obj": ("a.obj", "meshes.readers.dispatch:read_mesh", "v 0 0 0\nv 2 0 0\nv 1 .5 0\nv 1 2 0\nusemtl a\nf 1/1 2/1 3/1 -1/1\n"),
-    "stl": ("a.stl", "meshes.readers.dispatch:read_mesh", f"solid a\n{_FACET}\nendsolid a\n"),
+    "obj": ("a.obj", _MESH, "v 0 0 0\nv 2 0 0\nv 1 .5 0\nv 1 2 0\nusemtl a\nf 1/1 2/1 3/1 -1/1\n"),
+    "stl": ("a.stl", _MESH, f"solid a\n{_FACET}\nendsolid a\n"),
     "cells": ("c.csv", "meshes.cells:read_cells", "Cells\narea (m2);nx;ny;nz;specular\n1,5;0;0;1;0,2\n"),
     "spectrum": ("c.csv", "sunforce:read_spectrum", "wavelength (nm),reflectance\n300,0.1\n9000,0.9\n"),
     "states": ("t.csv", "forces.formats.trajectories:read_state_table", "time,x (km),y,z\n" + _rows(3, lambda k: f"{13 + k}.07.2010 06:30,7000,{k},0"), ("UTC", 0.0)),
-    "attitude": ("q.csv", "forces.orbit.attitude.tabulated:read_attitude", "seconds,qw,qx,qy,qz\n0,1,0,0,0\n9,0,1,0,0\n", ("UTC", 0.0)),
+    "attitude": ("q.csv", _ATTITUDE, "seconds,qw,qx,qy,qz\n0,1,0,0,0\n9,0,1,0,0\n", ("UTC", 0.0, SolarSystem())),
     "weather": ("w.csv", "forces.formats.space_weather:WeatherFile", "date,f107,f107_mean,ap\n2010-07-01,90,95,7\n"),
-    "orientation": ("eop.txt", "forces.planets.eop:read_eop", _rows(5, lambda k: f"2010 7 {k + 1} 0 {55378 + k}.00 0.06 0.48 -0.05 0.0001 0.0001")),
+    "orientation": ("eop.txt", "forces.planets.eop:load_eop", _rows(5, lambda k: f"2010 7 {k + 1} 0 {55378 + k}.00 0.06 0.48 -0.05 0.0001 0.0001")),
     "sp3": ("a.sp3", "sunforce:read_sp3", _SP3 + "EOF\n"),
-    "oem": ("a.oem", "forces.formats.oem:read_oem", _OEM, ("earth", "UTC")),
+    "oem": ("a.oem", _ORBIT, _OEM),
     "sinex": ("a.snx", "forces.formats.sinex:read_metadata", _SINEX),
     "icgem": ("a.gfc", "forces.formats.icgem:read_icgem", _ICGEM, (3e8,)),
     "spad": ("a.spo", "forces.formats.tables.spad:read", _SPAD),
@@ -128,6 +198,26 @@ def _first_state(path: Path) -> Any:
     scenario = sunforce.load_scenario(path)
     with located(path):
         return scenario.initial_state, scenario.vehicle
+
+
+def _mesh(path: Path) -> Any:
+    return read_mesh(path, [])
+
+
+def _zipped_mesh(path: Path) -> Any:
+    content = path.read_bytes()
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("3D/3dmodel.model", content)
+    return _mesh(path)
+
+
+def _orbit(path: Path) -> Any:
+    found = read_orbit_file(path, SolarSystem(), "UTC", None, None, None)[0]
+    return found.state(found.edges[:1])
+
+
+def _orbex(path: Path) -> Any:
+    return read_orbex([path])
 
 
 def _one_surfer_file(path: Path) -> Any:

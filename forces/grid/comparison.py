@@ -12,15 +12,23 @@ from forces.grid.table import ForceTable
 
 @dataclass(frozen=True)
 class Comparison:
-    """The second table less the first, as accelerations (m/s²), over evenly spread Sun directions."""
+    """The second table less the first, as accelerations in m/s².
+
+    Attributes:
+        rms, rms_by_axis, mean, largest: Over evenly spread Sun directions.
+        relative: `rms` as a fraction of the first's RMS acceleration.
+        largest_at: The Sun's latitude and longitude there, in degrees.
+        scale: The factor on the first that fits the second best.
+        masses: Those used, in kg.
+    """
 
     rms: float
-    relative: float  # `rms` as a share of the first's RMS acceleration
+    relative: float
     rms_by_axis: list[float]
     mean: list[float]
     largest: float
-    largest_at: list[float]  # the Sun's latitude and longitude, degrees
-    scale: float  # the factor on the first that fits the second best
+    largest_at: list[float]
+    scale: float
     masses: list[float]
 
 

@@ -13,7 +13,20 @@ from forces.spacecraft.properties import SpacecraftProperties
 
 
 class Provenance(msgspec.Struct, frozen=True):
-    """How a table was made. Errors are RMS over all directions, as shares of the RMS force."""
+    """How a table was made. Errors are RMS over all directions, as fractions of the RMS force.
+
+    Attributes:
+        pixel: In m.
+        reflections, faintest: Light was mirrored onward so many times at most, while more than this
+            fraction of it was left.
+        directions: How many were traced in sunlight.
+        pixel_error: Of one trace, from the size of the pixels.
+        interpolation_error: Between the traced directions.
+        exchange_error: From the rays, the zones and the poses of the exchange.
+        total_error: Of a look-up.
+        torque_error: Likewise, as a fraction of the RMS torque.
+        worst_error: The largest error of the force that was found in any one direction.
+    """
 
     source: str = ""
     model_text: str = ""
@@ -28,10 +41,10 @@ class Provenance(msgspec.Struct, frozen=True):
     interpolation_error: float | None = None
     total_error: float | None = None
     exchange_error: float | None = None
-    torque_error: float | None = None  # as a share of the RMS torque
-    worst_error: float | None = None  # the largest force error found in any one direction
-    faintest: float | None = None  # the fraction of a beam below which it was not mirrored onward
-    directions: int | None = None  # traced in sunlight
+    torque_error: float | None = None
+    worst_error: float | None = None
+    faintest: float | None = None
+    directions: int | None = None
 
 
 class Drawing(NamedTuple):

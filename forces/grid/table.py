@@ -25,14 +25,23 @@ INCLUDES = ("both", "srp", "thermal")
 
 @dataclass(frozen=True)
 class Forces:
-    """Vectors in body axes, one per Sun direction. What an imported table lacks is NaN."""
+    """Vectors in body axes, one for each Sun direction. What an imported table lacks is NaN.
 
-    srp: Array  # N, from the light itself
-    thermal: Array  # N, recoil of the emitted heat
-    force: Array  # N, their sum
-    acceleration: Array  # m/s²
-    torque: Array  # N·m about the centre of mass
-    lit_area: Array  # m², projected
+    Attributes:
+        srp: Solar radiation pressure, the push of the light itself, in N.
+        thermal: The recoil of the emitted heat, in N.
+        force: Their sum.
+        acceleration: In m/s².
+        torque: In N·m about the centre of mass.
+        lit_area: In m², as the Sun sees it.
+    """
+
+    srp: Array
+    thermal: Array
+    force: Array
+    acceleration: Array
+    torque: Array
+    lit_area: Array
 
     @classmethod
     def from_wrenches(cls, srp: Array, thermal: Array, lit_area: Array, mass: Array) -> "Forces":
@@ -57,9 +66,12 @@ def checked_values(name: str, values: ArrayLike, shape: tuple[int, ...], or_zero
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ForceTable(Contents, ABC):
-    """`sun` points from the spacecraft to the Sun in body axes: one vector or an array of them.
+    """What a `Grid` and a `Series` have in common: the force for any Sun direction, flux and mass.
 
-    `flux` is in W/m² and `mass` in kg; each is one number or one per vector.
+    Attributes:
+        name: Of the spacecraft.
+        mass: In kg.
+        provenance: How the table was made, and its estimated errors.
     """
 
     @property
@@ -76,7 +88,17 @@ class ForceTable(Contents, ABC):
     def evaluate(
         self, sun: ArrayLike, flux: ArrayLike = SOLAR_CONSTANT, mass: ArrayLike | None = None
     ) -> Forces:
-        """SRP, recoil, their sum, acceleration, torque and lit area."""
+        """Look up everything at once.
+
+        Args:
+            sun: From the spacecraft to the Sun in body axes, of any length: one vector or an array
+                (…, 3).
+            flux: In W/m²: one number, or one for each Sun vector.
+            mass: Likewise in kg; by default the model's.
+
+        Returns:
+            SRP, recoil, their sum, acceleration, torque and lit area, in body axes.
+        """
         values = self._values(sun, flux, "everything", False)
         masses = self._masses(mass, values.shape[:-1])
         return Forces.from_wrenches(values[..., :6], values[..., 6:12], values[..., 12], masses)
@@ -89,7 +111,18 @@ class ForceTable(Contents, ABC):
         include: str = "both",
         bus_only: bool = False,
     ) -> Array:
-        """Force in N: "srp", "thermal" or "both"; on all parts, or those on no joint."""
+        """Look up the force.
+
+        Args:
+            sun: From the spacecraft to the Sun in body axes, of any length: one vector or an array
+                (…, 3).
+            flux: In W/m²: one number, or one for each Sun vector.
+            include: "srp", "thermal" or "both".
+            bus_only: Take only the parts that ride on no joint, still in the wings' shadow.
+
+        Returns:
+            N in body axes, in the shape of `sun`.
+        """
         return self._values(sun, flux, match_name(include, INCLUDES, "include"), bus_only, 0)
 
     def torque(
@@ -100,7 +133,7 @@ class ForceTable(Contents, ABC):
         include: str = "both",
         bus_only: bool = False,
     ) -> Array:
-        """Torque in N·m about the centre of mass."""
+        """Look up the torque, in N·m about the centre of mass. The arguments are those of `force`."""
         return self._values(sun, flux, match_name(include, INCLUDES, "include"), bus_only, 3)
 
     def acceleration(
@@ -112,7 +145,19 @@ class ForceTable(Contents, ABC):
         include: str = "both",
         bus_only: bool = False,
     ) -> Array:
-        """Acceleration in m/s², by default at the model's mass."""
+        """Look up the acceleration.
+
+        Args:
+            sun: From the spacecraft to the Sun in body axes, of any length: one vector or an array
+                (…, 3).
+            flux: In W/m²: one number, or one for each Sun vector.
+            mass: Likewise in kg; by default the model's.
+            include: "srp", "thermal" or "both".
+            bus_only: Take only the parts that ride on no joint, still in the wings' shadow.
+
+        Returns:
+            m/s² in body axes, in the shape of `sun`.
+        """
         force = self.force(sun, flux, include=include, bus_only=bus_only)
         force /= self._masses(mass, force.shape[:-1])
         return force

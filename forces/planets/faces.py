@@ -20,8 +20,15 @@ _CELLS_AT_ONCE = 500_000
 
 @dataclass(frozen=True)
 class FaceFlux:
-    sunlit: Array  # share of the solar disc in view
-    solar: Array  # W/m² that fall on the face
+    """What `face_flux` returns.
+
+    Attributes:
+        sunlit: The fraction of the solar disc in view.
+        solar, albedo, infrared: The W/m² that fall on the face.
+    """
+
+    sunlit: Array
+    solar: Array
     albedo: Array
     infrared: Array
 
@@ -70,9 +77,21 @@ def face_flux(
     maps: PathLike | None = None,
     date: str | None = None,
 ) -> FaceFlux:
-    """The flux on a flat face. Positions are metres from the body's centre, Z along its pole.
+    """Work out sunlight, albedo and infrared on a flat face near a planet.
 
-    `ground` names a ground law, and `maps` a netCDF file, whose record `date` (UTC) picks.
+    Args:
+        body: A planet, "moon" or "sun".
+        position: In m from the body's centre, with Z along its pole: one vector or an array (…, 3).
+        sun_position: Likewise, of the Sun.
+        normal: Of the face, in the same axes.
+        albedo: One for all the ground; by default the body's own.
+        solar_constant: W/m² at 1 au.
+        ground: "zonal", "subsolar", "day-night" or "uniform"; by default the body's own law.
+        maps: A netCDF file of albedo and infrared.
+        date: In UTC; it picks the maps' record.
+
+    Returns:
+        The incident fluxes in W/m².
     """
     planet = BODIES[match_name(body, BODIES, "the body")]
     planet, time = replace(planet, ground=chosen_ground(planet, ground, albedo)), None

@@ -28,14 +28,22 @@ _TIMES_AT_ONCE = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """Vectors are (n, 3), in ICRF axes from the central body, in m, m/s and m/s²."""
+    """What `propagate` returns. Vectors are (n, 3), in ICRF axes from the central body.
 
-    seconds: Array = field(repr=False)  # since the scenario's epoch
+    Attributes:
+        seconds: Since the scenario's epoch.
+        position, velocity: In m and m/s.
+        accelerations: Each force's, by name, in m/s².
+        sunlit: The fraction of the solar disc in view.
+        impact: The date on which the orbit met the ground, if it did.
+    """
+
+    seconds: Array = field(repr=False)
     position: Array = field(repr=False)
     velocity: Array = field(repr=False)
     accelerations: dict[str, Array] = field(repr=False)
-    sunlit: Array = field(repr=False)  # share of the solar disc in view
-    impact: str | None  # when the orbit met the ground
+    sunlit: Array = field(repr=False)
+    impact: str | None
     scenario: Scenario
 
     @property

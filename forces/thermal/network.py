@@ -20,9 +20,17 @@ from forces.thermal.schedule import Schedule, read_schedule
 
 @dataclass(frozen=True, eq=False)
 class Temperatures:
-    time: Array = field(repr=False)  # s
-    temperatures: dict[str, Array] = field(repr=False)  # K, by node
-    # For a network tied to a model: (n, 3) in body axes, N and N·m about the centre of mass.
+    """What `solve_network` returns.
+
+    Attributes:
+        time: In s.
+        temperatures: In K, by node.
+        recoil, recoil_torque: For a network that is tied to a model, (n, 3) in body axes: N, and N·m
+            about the centre of mass.
+    """
+
+    time: Array = field(repr=False)
+    temperatures: dict[str, Array] = field(repr=False)
     recoil: Array | None = field(default=None, repr=False)
     recoil_torque: Array | None = field(default=None, repr=False)
 

@@ -45,6 +45,15 @@ class Spectrum:
 
 
 def read_spectrum(path: Path) -> Spectrum:
+    """Read a coating's spectrum.
+
+    Args:
+        path: A table of `wavelength (nm)` or `(um)`, and of `reflectance` or `absorptance`.
+
+    Returns:
+        The spectrum, which gives an absorptivity and an emissivity.
+    """
+
     table = read_table(path)
     column = table.require("wavelength", "lambda")
     if table.unit(column) is None:

@@ -19,16 +19,26 @@ _FIRST_RAYS, _LATER_RAYS, _KEPT, _ROUNDS = 300_000, 20_000, 300, 30
 
 @dataclass(frozen=True)
 class Baffle:
-    """Angles are degrees. The last four need an orbit, and are None without one."""
+    """What `trace_baffle` returns. Angles are degrees. The last four are None without an orbit.
 
-    axis: list[float]  # outward, in body axes
+    Attributes:
+        axis: Outward, in body axes.
+        rejected: The fraction of what enters that leaves again, as "solar" and "infrared".
+        absorbed: The fractions absorbed, by band and then by part.
+        least_sun_angle: From the axis to the Sun's centre, while sunlit.
+        time: The date of that angle.
+        margin: The least angle from the Sun's edge to the cut-off; negative if the detector is lit.
+        safe_margin: The same with the largest disc that the Sun ever has.
+    """
+
+    axis: list[float]
     cutoff_angle: float
-    rejected: dict[str, float]  # share of what enters that leaves again: "solar" and "infrared"
-    absorbed: dict[str, dict[str, float]]  # by band, then by part
-    least_sun_angle: float | None = None  # from the axis to the Sun's centre, while sunlit
-    time: str | None = None  # of that angle
-    margin: float | None = None  # least angle from the Sun's edge to the cut-off; negative is lit
-    safe_margin: float | None = None  # the same with the largest disc that the Sun ever has
+    rejected: dict[str, float]
+    absorbed: dict[str, dict[str, float]]
+    least_sun_angle: float | None = None
+    time: str | None = None
+    margin: float | None = None
+    safe_margin: float | None = None
 
 
 def _cutoff(

@@ -18,12 +18,21 @@ UNCERTAINTIES = MATERIAL_FIGURES | {"flux": (0.7, 0.0), "mass": (0.0, 0.01), "po
 
 @dataclass(frozen=True)
 class Sensitivity:
+    """What an error in one figure does.
+
+    Attributes:
+        material: Or the radiator's name; None for the mass and the flux.
+        value, uncertainty: In the figure's own unit.
+        change: Of the acceleration for that much, in m/s², as RMS over the Sun directions.
+        share: `change` as a fraction of the RMS acceleration.
+    """
+
     figure: str
-    material: str | None  # None for mass and flux
+    material: str | None
     value: float
     uncertainty: float
-    change: float  # RMS over the Sun directions of the acceleration's change for that much, m/s²
-    share: float  # of the RMS acceleration
+    change: float
+    share: float
 
 
 def vary(

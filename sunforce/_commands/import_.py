@@ -15,7 +15,7 @@ from sunforce._commands.printing import print_json
 @click.option("--flux", type=float, help="In W/m², as the table was made for [default: 1361].")
 @click.option("--step", type=float, metavar="DEG", help="[default: the table's, or 2 if scattered]")
 @click.option("--name", help="Of the spacecraft.")
-@click.option("--attitude", metavar="LAW", help="The law to fly it with.")
+@click.option("--attitude", metavar="LAW", help="The law to propagate it with.")
 @click.option("--reverse", is_flag=True, help="The table's vectors point toward the Sun.")
 @options.as_json
 def command(output: str, as_json: bool, **arguments: Any) -> None:

@@ -144,7 +144,7 @@ engine = click.option(
     "--engine",
     default="auto",
     metavar="auto|cpu|cuda|embree",
-    help="auto takes a GPU if one works.",
+    help="auto takes a GPU if one works and is faster.",
 )
 exchange = click.option(
     "--exchange/--no-exchange",

@@ -12,7 +12,7 @@ from sunforce._commands.printing import print_json, print_table
 @options.output("A .oem, .sp3 or .csv file; the CSV holds each force's acceleration.")
 @options.as_json
 def command(scenario: Any, output: str, as_json: bool) -> None:
-    """Fly a scenario's orbit, or give the forces along its trajectory."""
+    """Propagate a scenario's orbit, or give the forces along its trajectory."""
     from forces.base.directions import length
     from forces.scenario.flight import flight_format
 

@@ -18,12 +18,18 @@ _INCLUDES = {"both": "SRP and thermal recoil", "srp": "SRP only", "thermal": "th
 
 @dataclass(frozen=True)
 class Export:
-    """Errors are RMS differences from the grid, as shares of its RMS force."""
+    """What `export_grid` returns. Errors are RMS, as fractions of the grid's RMS force.
+
+    Attributes:
+        note: The file that states the axes, units, mass, flux and forces of the `files`.
+        fit_error: Of the files, as their reader interpolates them.
+        losses: The error in each case that the format cannot follow, such as "eclipse".
+    """
 
     files: list[Path]
-    note: Path  # says what the files hold: axes, units, mass, flux and forces
-    fit_error: float  # of the file as its reader interpolates it
-    losses: dict[str, float]  # where the format cannot follow the grid
+    note: Path
+    fit_error: float
+    losses: dict[str, float]
 
 
 _JUMPS = (

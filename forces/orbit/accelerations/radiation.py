@@ -91,7 +91,7 @@ class PlanetPressure:
 
 
 class _PanelMemory:
-    """One panel's temperatures along the times flown so far."""
+    """One panel's temperatures along the times propagated so far."""
 
     def __init__(self, panel: Panel, law: Array) -> None:
         assert panel.front.core is not None

@@ -1,0 +1,167 @@
+"""ECOM, the statistics of a validation, and predicted orbits."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sunforce
+from sunforce import InputError, SunforceWarning, predict, propagate, read_sp3, validate
+from tests.forces.orbit import peer
+from tests.support import C, miss, part, unit
+from tools.benchmark_set import METADATA, orbit_files
+
+ORBIT = {"semi_major_axis": 26560e3, "inclination": 55, "ascending_node": 85, "true_anomaly": 30}
+BALL = {"area": 10, "mass": 500}
+ECOM = {"D0": -3e-9, "Y0": 5e-10, "B0": 1e-9, "Bc": -2e-9, "Bs": 7e-10}
+
+
+@pytest.mark.parametrize(
+    "term", ["D0", "Y0", "B0", "Dc", "Ys", "Bc", "Bs", "B1c", "B1s", "D2c", "D2s", "D4s"]
+)
+def test_each_ecom_term_has_its_axis_and_argument(scenario, term):
+    orbit = ORBIT | {"ascending_node": 140}
+    flight = propagate(
+        scenario(spacecraft=BALL, orbit=orbit, duration=43000, step=1000, empirical={term: 1e-9})
+    )
+    push, up = flight.accelerations["srp"], unit(flight.position)
+    d, pole = -unit(push), unit(np.cross(flight.position, flight.velocity))
+    y, origin = unit(np.cross(d, up)), d if term[1].isdigit() else np.cross([0, 0, 1], pole)
+    angle = np.arctan2(np.sum(np.cross(origin, up) * pole, axis=1), np.sum(origin * up, axis=1))
+    wave = {"0": np.cos, "c": np.cos, "s": np.sin}[term[-1]](
+        angle * (int(term[1]) if term[1].isdigit() else 1)
+    )
+    size = 1e-9 * wave * np.linalg.norm(push, axis=1) / (1361 / C / 50)
+    expected = size[:, None] * {"D": d, "Y": y, "B": np.cross(d, y)}[term[0]]
+    assert np.abs(flight.accelerations["empirical"] - expected).max() < 2e-12
+
+
+@pytest.mark.parametrize(
+    ("rule", "left"), [("all", 0), ("db", 2**2), ("d", 2**2 + 4**2), ("none", 1 + 2**2 + 4**2)]
+)
+def test_the_terms_that_stay_on_in_shadow(scenario, rule, left):
+    terms = {"D0": 1e-9, "Y0": 2e-9, "B0": 4e-9}
+    flight = propagate(
+        scenario(
+            spacecraft=BALL,
+            orbit=ORBIT,
+            duration=43000,
+            step=500,
+            empirical=terms,
+            ecom_shadow=rule,
+        )
+    )
+    sizes = np.linalg.norm(flight.accelerations["empirical"], axis=1) ** 2
+    assert sizes[flight.sunlit == 0] / sizes[0] * 21 == pytest.approx(left, rel=2e-3)
+
+
+@pytest.fixture
+def days(scenario, gps, tmp_path):
+    def made(count, name="G05", **changes):
+        craft = {"grid": gps, "id": name}
+        options = {
+            "orbit": ORBIT | {"ascending_node": 40},
+            "spacecraft": craft,
+            "empirical": ECOM,
+        } | changes
+        flight = propagate(
+            scenario(time_scale="GPS", duration=86400 * count - 900, step=900, **options)
+        )
+        return flight.save(tmp_path / f"{name}-{count}.sp3")
+
+    return made
+
+
+def test_formal_errors_match_the_scatter_of_noisy_fits(days, gps):
+    orbits, scores = read_sp3(days(8)), []
+    orbits.positions[:] += np.random.default_rng(0).normal(0, 0.02, orbits.positions.shape)
+    found = validate(gps, orbits, hours=24, fit_hours=24, estimate=["ecom"])
+    for arc in found.arcs:
+        scores += [(arc.estimates[term] - value) / arc.sigma[term] for term, value in ECOM.items()]
+    assert len(scores) == 40 and 0.65 < np.std(scores) < 1.4 and found.predicted is None
+
+
+def test_overlapping_arcs_and_their_statistics(days, gps, cli):
+    files = days(3), days(3, "G07", empirical={"bias-along": 2e-10}), days(3, "G09")
+    span = "--start", "2010-07-01T06:00", "--end", "2010-07-03T06:00", "--every", 12, "--hours", 24
+    options = "--sat", "5,7,9", "--fit-hours", 18, "--estimate", "ecom", "--png", "a.png", "--json"
+    found = cli("validate", gps, *files, *span, *options).json
+    assert [arc["start"][8:13] for arc in found["arcs"][:3]] == ["01T06", "01T18", "02T06"]
+    along = np.array([arc["predicted"]["along"] for arc in found["arcs"]])
+    assert found["predicted"]["along"] == pytest.approx(np.sqrt(np.mean(along**2)))
+    assert found["predicted_median"]["along"] == pytest.approx(np.median(along))
+    assert found["median"]["radial"] == pytest.approx(
+        np.median([arc["rms"]["radial"] for arc in found["arcs"]])
+    )
+    assert found["satellites"]["G05"]["predicted"]["along"] < 0.005 < found["predicted"]["along"]
+    assert [own["satellite"] for own in found["outliers"]] == ["G07"] * 3
+    assert "this satellite" in found["outliers"][0]["reason"]
+
+
+def test_terms_that_cannot_be_told_apart_are_named(days, gps):
+    with pytest.warns(SunforceWarning, match="'y-bias' and 'Y0' cannot be told apart"):
+        validate(gps, days(1), fit_hours=12, estimate=["y-bias", "Y0"])
+
+
+def test_a_prediction_continues_the_orbit_and_orekit_reads_it(days, gps, cli):
+    files = days(2), days(1, "G07")
+    found = cli("predict", gps, *files, "--sat", "G05,G07", "-o", "next.sp3", "--json").json
+    assert (found["start"][:16], found["epochs"], found["satellites"]) == (
+        "2010-07-03T00:00",
+        96,
+        ["G05"],
+    )
+    assert found["skipped"][0]["satellite"] == "G07" and "gap" in found["skipped"][0]["reason"]
+    ours, truth = read_sp3("next.sp3"), read_sp3(days(3))
+    assert ours.predicted.all() and np.abs(ours.positions - truth.positions[192:]).max() < 0.01
+    assert cli("validate", gps, "next.sp3").refused("no observed position")
+    kit = peer.start().orekit
+    source = kit.data.DataSource(str(Path("next.sp3").resolve()))
+    theirs = (
+        kit.files.sp3.SP3Parser()
+        .parse(source)
+        .getSatellites()
+        .get("G05")
+        .getSegments()
+        .get(0)
+        .getCoordinates()
+    )
+    assert theirs.size() == 96 and theirs.get(95).isOrbitPrediction()
+    assert miss(list(theirs.get(95).getPosition().toArray()), ours.positions[-1, 0]) < 1e-12
+
+
+def test_a_manoeuvre_keeps_a_satellite_out_of_a_prediction(days, gps):
+    orbits = read_sp3(days(2))
+    orbits.positions[100:, 0, 2] += 0.005 * 900 * np.arange(92)
+    with pytest.raises(InputError, match="no satellite can be predicted .manoeuvre"):
+        predict(gps, orbits)
+
+
+def test_auto_gives_each_block_its_model_and_lists_the_rest(data):
+    options = {
+        "satellites": ["G05", "G08", "C11"],
+        "metadata": METADATA,
+        "hours": 72,
+        "fit_hours": 48,
+    }
+    with pytest.warns(SunforceWarning, match="no bundled model fits C11"):
+        found = validate("auto", orbit_files("wum-2019")[:3], estimate=["ecom"], **options)
+    assert [arc.mass for arc in found.arcs] == [1080, 1633] and "BDS" in found.skipped[0]["reason"]
+    assert found.predicted["radial"] < 0.05 and found.predicted["along"] < 0.3
+
+
+def test_lag_needs_no_planet_tables(scenario, model):
+    craft = model(part("plate", "silicon-array", size=[1, 1]), attitude="sun-pointing")
+    grid = sunforce.build_grid(craft, step=30, planet_light=False).save(
+        Path(craft.source).with_name("g.nc")
+    )
+    flight = propagate(
+        scenario(
+            spacecraft={"grid": grid},
+            orbit=ORBIT,
+            duration=43000,
+            without=["albedo", "infrared", "drag"],
+        )
+    )
+    recoil = np.linalg.norm(flight.accelerations["thermal"], axis=1)
+    assert recoil[(flight.sunlit == 0).argmax()] > 0.05 * recoil[0]
