@@ -219,7 +219,8 @@ def scale() -> None:
         for count, kind, pixel in [*cases, *((2_000_000, k, 1.6) for k in ("stl", "obj", "glb"))]:
             _rough_ball(path := Path(folder) / f"ball.{kind}", count)
             load = f"sunforce.load_model({str(path)!r}, mass=1, material='bright-blanket')"
-            trace = f"import sunforce; sunforce.trace_force({load}, [1, 2, 3], pixel={pixel / 1e3}, exchange=False)"
+            options = f"pixel={pixel / 1e3}, exchange=False"
+            trace = f"import sunforce; sunforce.trace_force({load}, [1, 2, 3], {options})"
             seconds, memory = in_a_process(trace)
             scene = Scene(sunforce.load_model(path, mass=1, specular=0.3))
             tracer, suns = Tracer(scene, "cpu"), probe_directions(2)

@@ -120,12 +120,20 @@ def _building(
     with thread_limit(settings.threads):
         if model.traced:
             start_warm_up()
-        scene = scene_of(without_hidden(model))
-        pixel = checked_pixel(scene, settings.pixel, directions)
-        scene, radiosity, errors = _radiosity(scene, settings, depth, suns)
+        plain = scene_of(without_hidden(model))
+        pixel = checked_pixel(plain, settings.pixel, directions)
+        scene, radiosity, errors = _radiosity(plain, settings, depth, suns)
         warn_of_model(scene, pixel)
         where = settings.engine, settings.threads, settings.scheduler, settings.checkpoint
-        with closing(Sweep(scene, *where, settings.progress, radiosity)) as sweep:
+        with closing(
+            Sweep(
+                scene,
+                *where,
+                settings.progress,
+                radiosity,
+                plain if settings.planet_light else None,
+            )
+        ) as sweep:
             if settings.tolerance is not None and settings.pixel is None:
                 pixel = choose_pixel(sweep, settings.tolerance, depth, suns)
             yield _Build(model, settings, sweep, Job(np.zeros((0, 3)), pixel, depth), errors)
@@ -169,6 +177,7 @@ def _finished(
             settings.planet_poses,
             sunlit,
             (settings.step, settings.pixel, settings.planet_poses) == (None, None, None),
+            (settings.step or 0) > 10,
         )
     provenance = Provenance(
         source=Path(model.source).name,

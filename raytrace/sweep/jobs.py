@@ -62,22 +62,23 @@ def stacked(blocks: list[Array]) -> Array:
 class Worker:
     """Does jobs for one spacecraft; any number of threads may share it."""
 
-    def __init__(self, scene: Scene, engine: str, gains: Radiosity | None) -> None:
-        self._scene, self._engine, self._gains = scene, engine, gains
-        self._tracers: dict[int | None, Tracer] = {}
+    def __init__(self, scene: Scene, engine: str, gains: Radiosity | None, plain: Scene) -> None:
+        self._scene, self._engine, self._gains, self._plain = scene, engine, gains, plain
+        self._tracers: dict[tuple[int | None, Scene], Tracer] = {}
         self._lock = threading.Lock()
 
-    def tracer(self, body: int | None = None) -> Tracer:
-        body = body if self._scene.bodies > 1 else None
+    def tracer(self, body: int | None = None, exchange: bool = True) -> Tracer:
+        scene = self._scene if exchange else self._plain
+        key = body if scene.bodies > 1 else None, scene
         with self._lock:
-            if body not in self._tracers:
-                scene = self._scene if body is None else self._scene.body_alone(body)
-                self._tracers[body] = Tracer(scene, self._engine)
-                self._engine = self._tracers[body].engine.name  # `auto` chooses once
-            return self._tracers[body]
+            if key not in self._tracers:
+                own = scene if key[0] is None else scene.body_alone(key[0])
+                self._tracers[key] = Tracer(own, self._engine)
+                self._engine = self._tracers[key].engine.name  # `auto` chooses once
+            return self._tracers[key]
 
     def run(self, job: Job) -> Outcome:
-        tracer, panels = self.tracer(job.body), len(self._scene.surfaces.panels)
+        tracer, panels = self.tracer(job.body, job.suns is None), len(self._scene.surfaces.panels)
         suns, gains = (job.sources, self._gains) if job.suns is None else (job.suns, None)
         if len(job.bands) == 1:
             found = [

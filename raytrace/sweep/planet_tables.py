@@ -24,7 +24,7 @@ from raytrace.sweep.sampling import first_nodes
 from raytrace.sweep.sweep import Sweep
 
 _PIXELS_ACROSS = 70
-_POSE_SPACING, _MOST_POSES = 0.42, 40
+_POSE_SPACING, _SPARSE_POSE_SPACING, _MOST_POSES = 0.35, 0.42, 48
 _ALONE_BANDS, _ALONE_SAMPLES = 36, 450
 
 
@@ -43,7 +43,7 @@ class _Nodes:
         return np.moveaxis(values[self._index], 2, 0)
 
 
-def _poses(scene: Scene, count: int | None, sparse: bool) -> tuple[Array, _Nodes]:
+def _poses(scene: Scene, count: int | None, sparse: bool, rough: bool) -> tuple[Array, _Nodes]:
     """The Suns that pose the bodies together, and the nodes of their tables.
 
     The poses of two or more axes are many, and get their due only if the user asks.
@@ -53,8 +53,8 @@ def _poses(scene: Scene, count: int | None, sparse: bool) -> tuple[Array, _Nodes
         return np.zeros((0, 3)), _Nodes(1, None)
     if count is not None:
         return sample_suns(joints, 0.02, count), _Nodes(24, None)
-    suns = sample_suns(joints, _POSE_SPACING, _MOST_POSES)
-    if len(suns) <= 24:
+    suns = sample_suns(joints, _SPARSE_POSE_SPACING if sparse else _POSE_SPACING, _MOST_POSES)
+    if len(suns) <= 24 and not rough:
         return suns, _Nodes(24, 240 if sparse else None)
     return (suns[:28], _Nodes(12, 80)) if sparse else (suns, _Nodes(12, None))
 
@@ -91,12 +91,12 @@ def _tables(
 
 
 def trace_planet_response(
-    sweep: Sweep, job: Job, poses: int | None, sunlit: Outcome | None, sparse: bool
+    sweep: Sweep, job: Job, poses: int | None, sunlit: Outcome | None, sparse: bool, rough: bool
 ) -> tuple[PlanetResponse, PlanetResponse]:
     """The tables for planet light, and those for gas.
 
     `sunlit` is the sweep's own result at all `distinct_nodes` of a fine grid, if there is one. It
-    serves as it is for a spacecraft with no joints.
+    serves as it is for a spacecraft with no joints. `rough` tables go with a step of over 10°.
     """
     scene = sweep.scene
     joints, panels = scene.model.craft.joints, len(scene.surfaces.panels)
@@ -110,8 +110,8 @@ def trace_planet_response(
     )
     grey = np.allclose(scene.coefficients(SOLAR), scene.coefficients(INFRARED), atol=1e-9)
     bands = (SOLAR,) if grey else (SOLAR, INFRARED)
-    fine = _Nodes(_ALONE_BANDS, _ALONE_SAMPLES if scene.traced and sparse else None)
-    suns, coarse = _poses(scene, poses, sparse)
+    fine = _Nodes(_ALONE_BANDS, _ALONE_SAMPLES if scene.traced and (sparse or rough) else None)
+    suns, coarse = _poses(scene, poses, sparse, rough)
 
     alone = [(int(body), band) for body in np.unique(scene.body) for band in bands]
     reused = sunlit is not None and not joints

@@ -25,6 +25,11 @@ from raytrace.sweep.journal import Journal
 _PIXELS_PER_JOB = {"cuda": 4e9, "embree": 1e7}
 
 
+def _same_panels(*scenes: Scene) -> bool:
+    first, second = ([(p.front.name, p.body) for p in own.surfaces.panels] for own in scenes)
+    return first == second
+
+
 class _LocalRunner:
     def __init__(self, worker: Worker, threads: int) -> None:
         self._worker = worker
@@ -51,21 +56,25 @@ class Sweep:
         checkpoint: Path | None = None,
         progress: Progress | None = None,
         gains: Radiosity | None = None,
+        plain: Scene | None = None,
     ) -> None:
+        """`plain` is the scene before it was cut into zones, which is faster where no exchange is needed."""
         self.scene = scene
         self.engines: set[str] = set()
         self._progress = progress or silent
         self._journal = Journal(checkpoint) if checkpoint else None
         self._engine, count = match_name(engine, ENGINES, "the engine"), checked_threads(threads)
         scene.prepare()
+        plain = plain if plain is not None and _same_panels(plain, scene) else scene
+        plain.prepare()
         self._runner: Any
         if scheduler is None:
-            worker = Worker(scene, self._engine, gains)
+            worker = Worker(scene, self._engine, gains, plain)
             self._runner, self._engine = _LocalRunner(worker, count), worker.tracer().engine.name
         else:
             from raytrace.sweep.cluster import ClusterRunner
 
-            self._runner = ClusterRunner(scheduler, (scene, self._engine, gains))
+            self._runner = ClusterRunner(scheduler, (scene, self._engine, gains, plain))
         self._context = f"{VERSION} {scene.model.digest} {self._engine} {gains and gains.fineness}"
 
     def close(self) -> None:

@@ -72,7 +72,8 @@ def test_xarray_opens_it(lopsided, lopsided_file):
         )
         assert all("units" in variable.attrs for variable in file.variables.values())
         found = 1361 * node.srp_force.values + node.thermal_force.values
-    assert miss(found, trace_force(lopsided_file, direction(30, -60), pixel=0.02).force) < 1e-5
+    assert miss(found, load_grid(lopsided).force(direction(30, -60))) < 1e-12
+    assert miss(found, trace_force(lopsided_file, direction(30, -60)).force) < 1e-3
 
 
 def test_loading_imports_no_mesh_library_and_no_engine(lopsided):

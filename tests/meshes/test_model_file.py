@@ -95,7 +95,10 @@ def test_cell_tables(model, tmp_path, table):
         (GREY + PLATE + "colour = 1\n", ["parts[0]", "'colour' is unknown"]),
         (GREY + "emisivity = 1\n" + PLATE, ["materials.grey", "did you mean 'emissivity'"]),
         ("[materials.grey]\nspecular = 0.7\ndiffuse = 0.5\n" + PLATE, ["materials.grey", "1.2"]),
-        ("[materials.grey]\nabsorptivity = 1.5\n" + PLATE, ["materials.grey.absorptivity"]),
+        (
+            "[materials.grey]\nabsorptivity = 1.5\n" + PLATE,
+            ["materials.grey", "`absorptivity` is 1.5"],
+        ),
         ("[materials.grey]\nabsorptivity = nan\n" + PLATE, ["materials.grey.absorptivity is nan"]),
         ("[materials.grey]\nabsorptivity = 0,5\n" + PLATE, ["line 3", "decimal point"]),
         (GREY + part("plate", "gray", size=[1, 1]), ["did you mean 'grey'"]),
@@ -164,7 +167,7 @@ def test_init_lists_the_meshs_own_materials(cli):
     )
     assert cli("init", "my meshes/probe.obj", "--units", "mm", "--mass", 7).code == 0
     found = cli("check", "probe.toml", "--json").json
-    assert {m["name"] for m in found["materials"]} == {"surface", 'gold "A".001', "é"}
+    assert {m["name"] for m in found["materials"]} == {"surface", 'gold "A"', "é"}
     assert (found["mass"], found["size"], found["warnings"]) == (7, [0.9] * 3, [])
     assert cli("init", "my meshes/probe.obj").refused("exists")
     assert load_model("probe.toml", mass=9).mass == 9

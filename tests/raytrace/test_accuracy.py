@@ -1,5 +1,7 @@
 """What a grid says of its own error, its series, its planet tables and its sensitivities."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -23,16 +25,26 @@ from tests.support import AU, GREY, C, miss, part, random_directions, rms
 from tools.benchmark_set import BENCHMARK_SET, uniform_model
 
 
-@pytest.mark.parametrize("name", BENCHMARK_SET)
-@pytest.mark.parametrize(("step", "coarseness"), [(10, 4), (6, 30)])
-def test_stated_error_is_within_a_factor_of_two(data, name, step, coarseness):
+@cache
+def finely_traced(data, name):
     craft = uniform_model(data / "meshes" / name, BENCHMARK_SET[name][0])
     pixel, suns = default_pixel(Scene(craft)), random_directions(120, 11)
+    return craft, pixel, suns, trace_force(craft, suns, exchange=False).force
+
+
+@pytest.mark.parametrize("name", BENCHMARK_SET)
+@pytest.mark.parametrize(("step", "coarseness"), [(10, 4), (6, 30)])
+def test_stated_error_is_within_a_factor_of_one_and_a_half(data, name, step, coarseness):
+    craft, pixel, suns, truth = finely_traced(data, name)
     grid = build_grid(
-        craft, step=step, pixel=coarseness * pixel, planet_light=False, geometry=False
+        craft,
+        step=step,
+        pixel=coarseness * pixel,
+        planet_light=False,
+        geometry=False,
+        exchange=False,
     )
-    truth = trace_force(craft, suns, pixel=pixel).force
-    assert 0.5 < rms(grid.force(suns) - truth) / rms(truth) / grid.provenance.total_error < 2
+    assert 1 / 1.5 < rms(grid.force(suns) - truth) / rms(truth) / grid.provenance.total_error < 1.5
 
 
 @pytest.mark.parametrize("tolerance", [0.02, 0.004])
@@ -43,6 +55,18 @@ def test_tolerance_is_met_without_waste(lopsided_file, tolerance):
     )
     truth = trace_force(lopsided_file, suns, pixel=0.003).force
     assert tolerance / 8 < rms(grid.force(suns) - truth) / rms(truth) < tolerance
+
+
+def test_a_default_grid_is_as_good_as_it_says(lopsided_file):
+    grid, suns = build_grid(lopsided_file), random_directions(600)
+    truth, found, stated = trace_force(lopsided_file, suns), grid.evaluate(suns), grid.provenance
+    errors = (found.force - truth.force) / rms(truth.force)
+    assert grid.step == 2 and stated.directions < 8000 and rms(errors) < 1e-3
+    assert 1 / 1.5 < rms(errors) / stated.total_error < 1.5
+    assert (
+        1 / 1.5 < rms(found.torque - truth.torque) / rms(truth.torque) / stated.torque_error < 1.5
+    )
+    assert 1 / 3 < np.linalg.norm(errors, axis=1).max() / stated.worst_error < 3
 
 
 def test_gps_series_holds_between_its_samples(gps):

@@ -1,20 +1,25 @@
 """The engines against each other, and what no result may depend on."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+import sunforce
 from forces.surface import tally
 from forces.surface.optics import SOLAR
 from raytrace.engines.tracer import Tracer
 from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
-from sunforce import build_grid, load_model, trace_force
+from sunforce import build_grid, load_model
 from tests.support import EXAMPLES, GREY, miss, part, random_directions, write_model, write_obj
 from tools.benchmark_set import ALL_MESHES, uniform_model
 
+# Exchange has an error of its own, from its zones and rays, which test_accuracy.py holds to account.
+trace_force = partial(sunforce.trace_force, exchange=False)
 SEEDS = given(st.integers(0, 10**6))
 WARM = GREY + 'emissivity = 0.7\nthermal = "mli"\n'
 
@@ -103,9 +108,11 @@ def test_a_mesh_far_from_the_origin_keeps_its_force(tmp_path):
     assert miss(far.force, near.force) < 1e-5
 
 
-@pytest.mark.parametrize("exchange", [False, True])
-def test_threads_do_not_change_the_result(lopsided_file, exchange):
-    options = {"step": 30, "pixel": 0.02, "planet_light": False, "exchange": exchange}
+@pytest.mark.parametrize(
+    "options", [{"step": 30, "pixel": 0.02, "exchange": False}, {"tolerance": 0.01}]
+)
+def test_threads_do_not_change_the_result(lopsided_file, options):
+    options = options | {"planet_light": False}
     one, three = (build_grid(lopsided_file, threads=n, **options) for n in (1, 3))
     suns = random_directions(200)
     assert np.array_equal(one.force(suns), three.force(suns))

@@ -111,7 +111,7 @@ def test_emitter_before_a_shield(model, shield, returned):
     emitter = part("disc", "hot", radius=0.01, segments=16)
     craft = model(HOT + MIRROR + emitter + part("disc", shield, radius=1, position=[0, 0, 0.8]))
     free = 2 / 3 * GLOW * np.pi * 1e-4 / C
-    assert miss(trace_force(craft, [1, 0, 0], flux=0).force, [0, 0, -free]) < 1e-6
+    assert miss(trace_force(craft, [1, 0, 0], flux=0, exchange=False).force, [0, 0, -free]) < 1e-6
     caught = 1 - (0.8 / np.hypot(1, 0.8)) ** 3
     found = trace_force(craft, [1, 0, 0], flux=0, exchange=True).force
     assert np.abs(found - [0, 0, free * (returned * caught - 1)]).max() < 5e-3 * free
@@ -119,7 +119,13 @@ def test_emitter_before_a_shield(model, shield, returned):
 
 def test_a_convex_body_gains_nothing(model):
     craft, sun = model(part("box", "bright-blanket", size=[1, 2, 1])), [1, 0.5, 0.2]
-    assert miss(trace_force(craft, sun, exchange=True).force, trace_force(craft, sun).force) < 1e-5
+    assert (
+        miss(
+            trace_force(craft, sun, exchange=True).force,
+            trace_force(craft, sun, exchange=False).force,
+        )
+        < 1e-5
+    )
 
 
 def cavity_by_photons(sun, specular, diffuse, reemitted, count=400_000):
@@ -155,7 +161,7 @@ def test_cavity_against_a_separate_path_tracer(model, tmp_path, specular, diffus
     )
     expected = (cavity_by_photons(sun, specular, diffuse, sent_on - diffuse) + outside) * 1361 / C
     assert miss(trace_force(craft, sun, reflections=20, exchange=True).force, expected) < 0.01
-    assert miss(trace_force(craft, sun, reflections=20).force, expected) > 0.03
+    assert miss(trace_force(craft, sun, reflections=20, exchange=False).force, expected) > 0.03
 
 
 def test_a_grid_blends_its_poses(lopsided_file, cli):
@@ -172,7 +178,9 @@ def test_a_grid_blends_its_poses(lopsided_file, cli):
     )
     assert built.json["file"] == "x.nc"
     sun = ("--sun", 0.75, np.sqrt(3) / 4, -0.5, "--json")
-    traced, plain = (cli("force", lopsided_file, *sun, *flag).json for flag in (["--exchange"], []))
+    traced, plain = (
+        cli("force", lopsided_file, *sun, *flag).json for flag in ([], ["--no-exchange"])
+    )
     assert miss(cli("force", "x.nc", *sun).json["force"], traced["force"]) < 1e-3
     assert miss(plain["force"], traced["force"]) > 3e-3
 

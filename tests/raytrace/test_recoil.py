@@ -55,7 +55,12 @@ def test_buried_blankets_add_nothing(model):
     lid = part("box", "mirror", size=[1.2, 1.2, 0.2], position=[0, 0, 0.6])
     craft = model(BLANKET + MIRROR + part("box", "mli", size=[1, 1, 1]) + lid)
     leak = 0.02 * SIGMA * 298**4 / 1.02
-    assert miss(trace_force(craft, [1, 0, 0], flux=0).thermal, [0, 0, 2 / 3 * leak / C]) < 1e-3
+    assert (
+        miss(
+            trace_force(craft, [1, 0, 0], flux=0, exchange=False).thermal, [0, 0, 2 / 3 * leak / C]
+        )
+        < 1e-3
+    )
 
 
 def test_radiator_and_stated_leak(model):
@@ -138,7 +143,10 @@ def test_a_panel_on_a_wall_pushes_with_its_front_only(model):
     wall = part("box", "mirror", size=[1.2, 1.2, 1], position=[0, 0, -0.501])
     craft = model(gps_panel(0) + MIRROR + wall + part("plate", "cells", size=[1, 1]))
     expected = -2 / 3 * 0.86 * SIGMA * 319.47**4 / C
-    assert miss(trace_force(craft, [0, 0, 1], flux=1368).thermal, [0, 0, expected]) < 1e-3
+    assert (
+        miss(trace_force(craft, [0, 0, 1], flux=1368, exchange=False).thermal, [0, 0, expected])
+        < 1e-3
+    )
 
 
 def test_draw_cannot_exceed_what_is_absorbed(model):
@@ -150,20 +158,25 @@ def test_lit_and_shaded_halves_are_not_averaged(model):
     shade = part("plate", "mirror", size=[1, 4], position=[0.5, 0, 1])
     craft = model(gps_panel(90) + MIRROR + part("plate", "cells", size=[2, 2]) + shade)
     expected = -2 * 2 / 3 * net_emission(0.72 * 1361 - 90, 0) / C
-    assert miss(trace_force(craft, [0, 0, 1], pixel=0.002).thermal, [0, 0, expected]) < 1e-3
+    assert (
+        miss(trace_force(craft, [0, 0, 1], pixel=0.002, exchange=False).thermal, [0, 0, expected])
+        < 1e-3
+    )
 
 
 def test_mirrored_light_warms_a_blanket(model):
     mirror = part("plate", "mirror", size=[np.sqrt(2), 1], rotation=[0, 45, 0])
     wall = part("plate", "mli", size=[2, 2], rotation=[0, 90, 0], position=[2, 0, 0])
-    found = trace_force(model(BLANKET + MIRROR + mirror + wall), [0, 0, 1], pixel=0.002)
+    found = trace_force(
+        model(BLANKET + MIRROR + mirror + wall), [0, 0, 1], pixel=0.002, exchange=False
+    )
     assert miss(found.thermal, [2 / 3 * 0.94 * 1361 / 1.02 / C, 0, 0]) < 1e-3
 
 
 def test_one_grid_serves_from_mercury_to_jupiter(lopsided_file):
-    grid = build_grid(lopsided_file, step=30, pixel=0.01, planet_light=False)
+    grid = build_grid(lopsided_file, step=30, pixel=0.01, planet_light=False, exchange=False)
     suns = direction(grid.latitude[:, None], grid.longitude[:-1]).reshape(-1, 3).round(15)
     for au in (0.3, 0.5, 1, 2, 3, 3.7, 5):
-        traced = trace_force(lopsided_file, suns, flux=1361 / au**2, pixel=0.01)
+        traced = trace_force(lopsided_file, suns, flux=1361 / au**2, pixel=0.01, exchange=False)
         apart = grid.evaluate(suns, 1361 / au**2).thermal - traced.thermal
         assert (np.linalg.norm(apart, axis=1) < 1e-3 * np.linalg.norm(traced.srp, axis=1)).all()

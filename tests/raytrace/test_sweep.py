@@ -23,7 +23,7 @@ def expected(lopsided_file):
 
 def interrupted(model, checkpoint):
     def stop(stage, done, total):
-        if done > total / 2:
+        if stage == "sunlight" and done > total / 2:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -34,7 +34,7 @@ def resumed(model, checkpoint, **changes):
     calls = []
     options = OPTIONS | changes
     grid = build_grid(model, checkpoint=checkpoint, progress=lambda *c: calls.append(c), **options)
-    return grid, calls[0][1]
+    return grid, next(done for stage, done, _ in calls if stage == "sunlight")
 
 
 def test_resumes_even_from_a_torn_checkpoint(lopsided_file, expected, tmp_path):
@@ -54,8 +54,9 @@ def test_never_resumes_from_another_build(lopsided_file, tmp_path, change):
     calls = []
 
     def first(*call):
-        calls.append(call)
-        raise KeyboardInterrupt
+        if call[0] == "sunlight":
+            calls.append(call)
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         build_grid(other, checkpoint=tmp_path / "partial", progress=first, **OPTIONS | change)
@@ -77,6 +78,7 @@ def test_a_killed_command_keeps_the_old_grid_and_resumes(
         "5",
         "--pixel",
         "0.004",
+        "--no-exchange",
         "--threads",
         "1",
     ]
@@ -109,7 +111,7 @@ def test_cluster_survives_a_killed_worker(lopsided_file, expected, tmp_path):
         victims = list(client.run(os.getpid).values())[:1]
 
         def kill_one(stage, done, total):
-            if victims and done > 0:
+            if victims and stage == "sunlight" and done > 0:
                 os.kill(victims.pop(), signal.SIGKILL)
 
         grid = build_grid(model, scheduler=cluster.scheduler_address, progress=kill_one, **OPTIONS)

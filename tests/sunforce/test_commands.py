@@ -49,11 +49,13 @@ def test_force_from_a_bare_mesh(cli, tmp_path):
     assert cli("force", "sail.obj", "--sun", 0, 0, 1).refused("sail.obj", "--mass")
 
 
-def test_force_from_a_grid_equals_its_trace(cli, lopsided, lopsided_file):
+def test_force_from_a_grid_equals_its_trace(cli, lopsided_file):
+    plain = ("--pixel", 0.02, "--no-exchange")
+    cli("build", lopsided_file, "--step", 45, "--no-planet-light", *plain)
     sun = ("--sun", 1, 1, 0, "--flux", 500, "--json")
     stored, traced = (
-        cli("force", lopsided, *sun).json,
-        cli("force", lopsided_file, *sun, "--pixel", 0.02).json,
+        cli("force", "model.nc", *sun).json,
+        cli("force", lopsided_file, *sun, *plain).json,
     )
     for key in FORCE_KEYS:
         assert stored[key] == pytest.approx(traced[key], rel=1e-3, abs=1e-11)
@@ -68,7 +70,7 @@ def test_force_from_a_grid_equals_its_trace(cli, lopsided, lopsided_file):
         (("force", "gps-iir", "--sun", 1, 0, 0, "--flux", -1), "flux"),
         (("force", "gps-iir", "--sun", 1, 0, 0, "--reflections", -1), "reflections"),
         (("force", "gps-iir", "--sun", 1, 0, 0, "--engine", "gpu"), "cuda"),
-        (("force", "gps-iif", "--sun", 1, 0, 0), "did you mean 'gps-iir'"),
+        (("force", "gps-irr", "--sun", 1, 0, 0), "did you mean 'gps-iir'"),
         (("build", "gps-iir", "-o", "a.nc", "--pixel", 1e-4), "past the limit"),
         (("build", "gps-iir", "-o", "a.nc", "--step", 0.001), "past the limit"),
         (("build", "gps-iir", "-o", "a.nc", "--step", 0), "step"),

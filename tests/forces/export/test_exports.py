@@ -89,13 +89,13 @@ def test_basilisk_returns_the_grids_force_and_torque(export, lopsided):
         assert miss(craft.scStateOutMsg.read().v_BN_N, expected.acceleration / distance**2) < 1e-5
 
 
-def strict_spad(path, analysis):
+def strict_spad(path):
     lines = [line for line in Path(path).read_text("ascii").split("\n") if line.strip()]
     title = next(k for k, line in enumerate(lines) if line.startswith("Azimuth"))
     pairs = [line.split(":") for line in lines[:title] if not line.startswith("Current")]
     assert all(len(pair) == 2 for pair in pairs)
     head = [(key.strip(), value.strip()) for key, value in pairs]
-    assert ("Analysis Type", analysis) in head and ("Pressure", "1") in head
+    assert ("Analysis Type", "Area") in head and ("Pressure", "1") in head
     motions, step = head[head.index(("Motion", "1")) :], dict(head)["Step"]
     expected = []
     for number, name, end in (("1", "Azimuth", 180), ("2", "Elevation", 90)):
@@ -121,7 +121,7 @@ def strict_spad(path, analysis):
 
 def test_spad(export, lopsided):
     export("spad", "craft.spo", "--step", 7.5)
-    suns, areas = strict_spad("craft.spo", "Area")
+    suns, areas = strict_spad("craft.spo")
     assert miss(areas * 1361 / C, load_grid(lopsided).force(suns)) < 1e-8
     assert (np.sum(areas * suns, axis=1) < 0).all()
 
@@ -132,7 +132,7 @@ def test_spad_drag_and_an_awkward_name(tmp_path):
     )
     grid = build_grid(model, step=15, planet_light=False)
     export_grid(grid, "spad", tmp_path / "drag.spo", drag=True, drag_coefficient=2.0)
-    flows, areas = strict_spad(tmp_path / "drag.spo", "Drag")
+    flows, areas = strict_spad(tmp_path / "drag.spo")
     assert miss(areas, -2 * flows * (np.abs(flows) @ [6, 3, 2])[:, None]) < 1e-3
 
 
@@ -140,7 +140,7 @@ def test_drag_table_poses_the_wing(export):
     by_sun = {}
     for name, sun in (("across", (1, 0, 0)), ("along", (0, 0, 1))):
         export("spad", "drag.spo", "--drag", "--drag-coefficient", 1, "--step", 90, "--sun", *sun)
-        flows, areas = strict_spad("drag.spo", "Drag")
+        flows, areas = strict_spad("drag.spo")
         by_sun[name] = -areas[np.argmax(flows[:, 0]), 0]
     assert by_sun["across"] - by_sun["along"] == pytest.approx(1.2 * 2.4, rel=0.03)
     assert export("spad", "drag.spo", "--drag")["losses"]["joint_motion"] > 0.1

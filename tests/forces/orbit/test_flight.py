@@ -238,7 +238,7 @@ def test_the_first_state_from_an_sp3_file(scenario, data, gps, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"epoch": "2045-01-01"}, "beyond the Earth-orientation table"),
+        ({"epoch": "2075-01-01"}, "beyond the planetary ephemeris"),
         ({"epoch": "01/07/2010"}, "order of day, month and year"),
         ({"orbit": {"semi_major_axis": 7000}}, "starts inside earth; give metres"),
         ({"orbit": {"position": [7e6, 0, 0]}}, "give both"),

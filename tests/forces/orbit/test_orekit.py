@@ -10,6 +10,7 @@ import pytest
 import sunforce
 from forces.formats.icgem import BUNDLED_FIELD
 from forces.orbit.accelerations import tides as tides_module
+from forces.scenario.loads import orbit_track
 from tests.forces.orbit import peer
 from tests.support import AU, C, keys, miss, random_directions
 
@@ -119,8 +120,8 @@ def test_earth_fixed_frame_with_its_tidal_wobble(org, tmp_path):
         [peer.numbers(state_of(org, flight, k).getPVCoordinates(frame)) for k in range(25)]
     )
     ours = sunforce.read_sp3(flight.save(tmp_path / "orbit.sp3"))
-    # The wobble is 3 cm here; our ten terms leave out about a tenth of it.
-    assert np.abs(ours.positions[:, 0] - theirs[:, :3]).max() < 5e-3
+    # The wobble is 3 cm here. SP3 rounds by 0.5 mm, and Orekit has no libration, which is up to 1.5 mm.
+    assert np.abs(ours.positions[:, 0] - theirs[:, :3]).max() < 2e-3
     assert np.abs(ours.velocities[:, 0] - theirs[:, 3:]).max() < 1e-4
 
 
@@ -150,12 +151,132 @@ def test_solid_and_pole_tides(org, tmp_path, monkeypatch):
             np.array([tides.acceleration(s, tides.getParameters()).toArray() for s in states])
         )
     size = np.abs(theirs[0]).max()
-    assert (
-        np.abs(flight.accelerations["tides"] - theirs[0]).max() < 0.03 * size
-    )  # degree 3 is left out
+    assert np.abs(flight.accelerations["tides"] - theirs[0]).max() < 1e-4 * size
     # Orekit keeps the mean pole of the Conventions' table 7.7, which ours is set to for this test.
     pole = theirs[1] - theirs[0]
     assert np.abs(flight.accelerations["pole-tide"] - pole).max() < 0.005 * np.abs(pole).max()
+
+
+def test_ocean_tides(org, data, tmp_path):
+    import jpype
+
+    path, kit = data / "tables" / "fes2004_Cnm-Snm-8x8.dat", org.orekit
+    flight = sunforce.propagate(scenario(tmp_path, "jason", 2, [], ocean_tides=path.resolve()))
+    potential, files = kit.forces.gravity.potential, kit.data.DataProvidersManager()
+    files.addProvider(kit.data.DirectoryCrawler(jpype.JClass("java.io.File")(str(path.parent))))
+    fields = potential.LazyLoadedGravityFields(files, kit.time.TimeScalesFactory.getTT())
+    fields.addOceanTidesReader(potential.FESCnmSnmReader(path.name, 1e-11))
+    field, conventions = peer.gravity(org, BUNDLED_FIELD, 2), kit.utils.IERSConventions.IERS_2010
+    ut1 = kit.time.TimeScalesFactory.getUT1(conventions, True)
+    tides = kit.forces.gravity.OceanTides(
+        peer.itrf(org, False),
+        field.getAe(),
+        field.getMu(),
+        False,
+        float("nan"),
+        1,
+        8,
+        8,
+        conventions,
+        ut1,
+        fields,
+    )
+    theirs = np.array(
+        [
+            tides.acceleration(state_of(org, flight, k), tides.getParameters()).toArray()
+            for k in range(25)
+        ]
+    )
+    assert np.abs(flight.accelerations["ocean-tides"] - theirs).max() < 1e-3 * np.abs(theirs).max()
+
+
+def test_an_erp_file_with_the_iers_values_gives_orekits_frame(org, tmp_path):
+    conventions = org.orekit.utils.IERSConventions.IERS_2010
+    history, rows = org.orekit.frames.FramesFactory.getEOPHistory(conventions, True), []
+    for day in (-0.5, 0.5, 1.5):
+        when = peer.date(org, EPOCH).shiftedBy(86400 * day)
+        pole = (
+            np.degrees(
+                [history.getPoleCorrection(when).getXp(), history.getPoleCorrection(when).getYp()]
+            )
+            * 3.6e9
+        )
+        rows.append([55378 + day, *pole, 1e7 * history.getUT1MinusUTC(when), 0])
+    flight = sunforce.propagate(scenario(tmp_path, "gps", 2, []))
+    theirs = np.array(
+        [
+            peer.numbers(state_of(org, flight, k).getPVCoordinates(peer.itrf(org, False)))[:3]
+            for k in range(25)
+        ]
+    )
+    for shift, metres in ((0, 0), (10_000, 7.292115e-5 * 1e-3)):  # a millisecond of UT1
+        table = "\n".join(
+            "{:.2f} {:.0f} {:.0f} {:.0f} {}".format(*row)
+            for row in np.add(rows, [0, 0, 0, shift, 0])
+        )
+        (tmp_path / "a.erp").write_text(f"version 2\nMJD Xpole Ypole UT1-UTC LOD\n{table}\n")
+        followed = {
+            "trajectory": {"file": flight.save(tmp_path / "a.oem")},
+            "step": 1800,
+            "subdaily_rotation": False,
+        }
+        path = sunforce.propagate(followed | {"earth_orientation": tmp_path / "a.erp"}).save(
+            tmp_path / "a.sp3"
+        )
+        # The celestial pole's offsets then come from C04, and Orekit's from Bulletin A: up to 0.2 mas.
+        assert (
+            np.abs(
+                sunforce.read_sp3(path).positions[:, 0]
+                - theirs
+                - metres * np.cross(theirs, [0, 0, 1])
+            ).max()
+            < 0.03
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "metres"), [("EME2000", 1e-3), ("MOD", 0.02), ("TOD", 0.02), ("TEME", 2)]
+)
+def test_the_frames_that_files_name(org, tmp_path, name, metres):
+    """TEME rests on the older theory of precession in Orekit, which is off by some 50 mas."""
+    flight, factory = (
+        sunforce.propagate(scenario(tmp_path, "jason", 2, [])),
+        org.orekit.frames.FramesFactory,
+    )
+    modern = (org.orekit.utils.IERSConventions.IERS_2010, True) * (name[1:] == "OD")
+    frame = getattr(factory, f"get{name}")(*modern)
+    rows = [
+        [t, *peer.numbers(state_of(org, flight, k).getPVCoordinates(frame))]
+        for k, t in enumerate(flight.seconds)
+    ]
+    np.savetxt(tmp_path / "a.csv", rows, header="seconds x y z vx vy vz", comments="")
+    followed = sunforce.propagate(
+        {"epoch": EPOCH, "step": 1800, "trajectory": {"file": tmp_path / "a.csv", "frame": name}}
+    )
+    assert np.abs(followed.position - flight.position).max() < metres
+
+
+@pytest.mark.parametrize(("way", "kind", "row"), [("A2B", "QUATERNION\nQUATERNION_TYPE = FIRST", "0.5 0.1 -0.7 0.5"), ("B2A", "QUATERNION\nQUATERNION_TYPE = LAST", "0.5 0.1 -0.7 0.5"), ("A2B", "EULER_ANGLE\nEULER_ROT_SEQ = 312", "20 -35 70")])  # fmt: skip
+def test_an_aem_means_the_same_to_orekit(org, tmp_path, way, kind, row):
+    end = "2010-07-01T12:00:00"
+    (path := tmp_path / "a.aem").write_text(
+        f"CCSDS_AEM_VERS = 1.0\nCREATION_DATE = {EPOCH}\nORIGINATOR = A\nMETA_START\nOBJECT_NAME = A\nOBJECT_ID = A\n"
+        f"REF_FRAME_A = GCRF\nREF_FRAME_B = SC_BODY_1\nATTITUDE_DIR = {way}\nTIME_SYSTEM = UTC\nSTART_TIME = {EPOCH}\n"
+        f"STOP_TIME = {end}\nATTITUDE_TYPE = {kind}\nMETA_STOP\nDATA_START\n{EPOCH} {row}\n{end} {row}\nDATA_STOP\n"
+    )
+    segment = (
+        org.orekit.files.ccsds.ndm.ParserBuilder()
+        .buildAemParser()
+        .parseMessage(org.orekit.data.DataSource(str(path)))
+        .getSegments()
+        .get(0)
+    )
+    turn = segment.getAngularCoordinates().get(0).getRotation()
+    theirs = np.array(
+        [list(turn.applyInverseTo(peer.vector(org, axis)).toArray()) for axis in np.eye(3)]
+    ).T
+    ours = orbit_track(scenario(tmp_path, "gps", 2, [], attitude={"file": "a.aem"})).attitude[0]
+    assert np.abs(ours - (theirs if way == "A2B" else theirs.T)).max() < 1e-9
 
 
 def test_orekit_reads_our_oem_and_sp3(org, tmp_path):

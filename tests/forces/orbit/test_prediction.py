@@ -133,7 +133,7 @@ def test_a_prediction_continues_the_orbit_and_orekit_reads_it(days, gps, cli):
 def test_a_manoeuvre_keeps_a_satellite_out_of_a_prediction(days, gps):
     orbits = read_sp3(days(2))
     orbits.positions[100:, 0, 2] += 0.005 * 900 * np.arange(92)
-    with pytest.raises(InputError, match="no satellite can be predicted .manoeuvre"):
+    with pytest.raises(InputError, match=r"no satellite can be predicted \(manoeuvre"):
         predict(gps, orbits)
 
 

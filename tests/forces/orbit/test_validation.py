@@ -200,7 +200,7 @@ def test_metadata(data, simulated):
         metadata.identify("G01", parse_time(day, "GPS")) for day in ("2010-07-01", "2017-02-14")
     )
     assert early.belongs_to("IIR") and not early.belongs_to("II") and late.belongs_to("IIF")
-    assert metadata.identify("G13", parse_time("2010-07-01", "GPS"))[1:] == (1080, 60)
+    assert metadata.identify("G13", parse_time("2010-07-01", "GPS"))[1:] == (1080, 60, "G043")
     assert np.linalg.norm(simulated()[0].accelerations["antenna"][0]) == pytest.approx(
         77 / C / 1100
     )
@@ -228,7 +228,10 @@ def test_bad_orbit_input(cli, data, gps, tmp_path):
         (tmp_path / name).write_bytes(content)
         assert cli("validate", gps, name, "--sat", "G05").refused(name, "cut off")
     (tmp_path / "late.sp3").write_bytes(text.replace(b"*  2010", b"*  2044"))
-    assert cli("validate", gps, "late.sp3", "--sat", "G05").refused("late.sp3", "Earth-orientation")
+    assert (
+        cli("validate", gps, "late.sp3", "--sat", "G05").err.count("outside the Earth-orientation")
+        == 1
+    )
     assert cli("validate", gps, source, "--sat", "G77").refused("G77", "G01")
     assert cli("validate", gps, source).refused("--sat or --block")
     assert cli("validate", gps, source, "--block", "IIR").refused("--metadata")

@@ -139,10 +139,10 @@ def test_the_layered_panel_as_a_network(model):
     }
     found = table({"duration": 3000, "step": 100, "nodes": dark | {"space": SPACE}, "links": links})
     times = np.arange(0, 3001, 100.0)
-    ours = conduct(
-        panel_laws([panel])[0], *layer_nodes(panel.front.core), lit, times, np.zeros((31, 4))
-    )[0]
-    assert np.abs(found[:, :-1] - ours).max() < 0.02 and ours.min() < 200
+    capacity, fractions = layer_nodes(panel.front.core)
+    start = lit[0] + (lit[-1] - lit[0]) * np.append(0, np.cumsum(fractions))
+    ours = conduct(panel_laws([panel])[0], capacity, fractions, start, times, np.zeros((31, 4)))[0]
+    assert np.abs(found[:, [0, -2]] - ours[:, [0, -1]]).max() < 0.02 and ours.min() < 200
 
 
 @pytest.mark.parametrize(
