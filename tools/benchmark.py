@@ -34,7 +34,7 @@ from tools.benchmark_release import cad, default, startup, tolerance
 from tools.benchmark_set import BENCHMARK_SET, DATA, lro_example, uniform_model
 from tools.host_cupy import HostCupy
 from tools.peers import Baseline, Mitsuba, bounding_rectangle
-from tools.timing import best_seconds, geometric_mean, in_a_process, print_row
+from tools.timing import best_seconds, geometric_mean, in_a_process, print_row, run_sections
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 _DIRECTIONS = 8
@@ -319,8 +319,4 @@ SECTIONS = {
 }
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or SECTIONS:
-        if section not in SECTIONS:
-            sys.exit(f"no section '{section}'; choose from {', '.join(SECTIONS)}")
-        print(f"\n{section}: {SECTIONS[section].__doc__}")
-        SECTIONS[section]()
+    run_sections(SECTIONS)

@@ -24,6 +24,15 @@ BENCHMARK_SET = {
 }
 
 
+# Each model's block, its folder of orbits, and who made those.
+BLOCKS = {
+    "gps-iir": ("IIR", "igs-2016", "the IGS"),
+    "gps-iif": ("IIF", "igs-2016", "the IGS"),
+    "gps-iii": ("III", "gfz-2025", "GFZ, through the IGS"),
+    "galileo-foc": ("FOC", "wum-2019", "Wuhan University, through the IGS"),
+    "galileo-iov": ("IOV", "wum-2019", "Wuhan University, through the IGS"),
+    "glonass-m": ("GLONASS-M", "wum-2019", "Wuhan University, through the IGS"),
+}
 # Every mesh in the data, with its longest side.
 ALL_MESHES = {name: longest for name, (longest, _) in BENCHMARK_SET.items()}
 ALL_MESHES |= {"Rosetta.stl": 32.0, "lro/array.obj": None, "lro/antenna.obj": None}

@@ -4,18 +4,9 @@ import sys
 from pathlib import Path
 
 import sunforce
-from tools.benchmark_set import METADATA, orbit_files
+from tools.benchmark_set import BLOCKS, METADATA, orbit_files
 
 BUNDLED = Path(__file__).parents[1] / "meshes" / "bundled"
-# Each model's block, its folder of orbits, and who made those.
-BLOCKS = {
-    "gps-iir": ("IIR", "igs-2016", "the IGS"),
-    "gps-iif": ("IIF", "igs-2016", "the IGS"),
-    "gps-iii": ("III", "gfz-2025", "GFZ, through the IGS"),
-    "galileo-foc": ("FOC", "wum-2019", "Wuhan University, through the IGS"),
-    "galileo-iov": ("IOV", "wum-2019", "Wuhan University, through the IGS"),
-    "glonass-m": ("GLONASS-M", "wum-2019", "Wuhan University, through the IGS"),
-}
 
 
 def main(names: list[str]) -> None:

@@ -43,3 +43,12 @@ def in_a_process(code: str) -> tuple[float, float]:
 
 def geometric_mean(rows: list[Any]) -> Any:
     return np.exp(np.log(rows).mean(axis=0))
+
+
+def run_sections(sections: dict[str, Callable[[], None]]) -> None:
+    """Those that the command line names, or else all."""
+    for name in sys.argv[1:] or sections:
+        if name not in sections:
+            sys.exit(f"no section '{name}'; choose from {', '.join(sections)}")
+        print(f"\n{name}: {sections[name].__doc__}", flush=True)
+        sections[name]()
