@@ -38,6 +38,7 @@ from sunforce._models import ModelLike, loaded_model
 from sunforce._orbits import listed
 
 _MOST_CORRELATIONS = 10
+_POOR_FIT = 1.0  # m; a sound model fits real orbits ten times better
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +172,11 @@ def _notes(
         if e.far_from_prior
     ]:
         notes.append(f"these figures end far from their priors: {', '.join(names)}; {cure}")
+    if (left := np.median([math.hypot(*arc["after"].values()) for arc in arcs])) > _POOR_FIT:
+        notes.append(
+            f"the fitted arcs are still off by {left:.1f} m RMS; check the model's areas, mass, "
+            "axes and attitude"
+        )
     if names := [f"{arc['satellite']} {arc['start']}" for arc in arcs if arc["weight"] < 1]:
         notes.append(f"these arcs fit badly, and are weighed down: {', '.join(names)}")
     if (

@@ -14,7 +14,7 @@ MIRROR = "[materials.mirror]\nspecular = 1\n"
 
 def toml(value):
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f'"{key}" = {toml(item)}' for key, item in value.items()) + " }"
     if isinstance(value, list | tuple | np.ndarray):
         return "[" + ", ".join(map(toml, value)) + "]"
     return f'"{value}"' if isinstance(value, str | Path) else str(value).lower()

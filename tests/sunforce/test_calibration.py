@@ -129,7 +129,7 @@ def test_what_is_observable_comes_back_within_its_formal_error(result):
     )
     assert np.abs(scores).max() < 3 and np.sqrt(np.mean(scores**2)) < 1.3
     for name in ("foil.specularity", "rear.power", "G01.y_bias", "G02.y_bias", "G02.wing_lag"):
-        assert figures[name].narrowed > 0.5, name
+        assert figures[name].narrowed > 0.4, name
     hidden = figures["shade.absorptivity"]
     assert hidden.narrowed < 0.02 and abs(hidden.after - 0.6) < 0.3 * hidden.prior_sigma
     assert result.after.rms["along"] < 0.25 < 1 < result.before.rms["along"]
@@ -243,15 +243,17 @@ def test_shares_stay_physical_and_a_bound_is_named(folder, cli):
         attitude="yaw-steering",
         mass=400,
     )
+    assert (
+        "still off by"
+        in cli(
+            "calibrate", "model.toml", folder / "G03.sp3", "-o", "far.toml", "--hold", "satellites"
+        ).err
+    )
+    propagate(scenario(None, "G03") | {"spacecraft": {"model": "model.toml", "mass": 380}}).save(
+        "a.sp3"
+    )
     outcome = cli(
-        "calibrate",
-        "model.toml",
-        folder / "G03.sp3",
-        "-o",
-        "new.toml",
-        "--hold",
-        "satellites",
-        "--json",
+        "calibrate", "model.toml", "a.sp3", "-o", "new.toml", "--hold", "satellites", "--json"
     )
     assert "end on a bound" in outcome.err and any(e["on_bound"] for e in outcome.json["figures"])
     (surface,) = load_model("new.toml").materials

@@ -1,5 +1,6 @@
 """Orekit, given our Earth-orientation file and bodies, since its own data cannot be downloaded."""
 
+import atexit
 import shutil
 from functools import cache
 from pathlib import Path
@@ -37,7 +38,7 @@ def start():
     crawler = org.orekit.data.DirectoryCrawler(jpype.JClass("java.io.File")(str(folder)))
     org.orekit.data.DataContext.getDefault().getDataProvidersManager().addProvider(crawler)
     itrf(org, True), itrf(org, False)
-    shutil.rmtree(folder)
+    atexit.register(shutil.rmtree, folder)
     return org
 
 

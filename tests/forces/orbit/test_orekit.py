@@ -70,8 +70,8 @@ def test_half_a_day_and_its_shadows(org, tmp_path, orbit, degree):
     sun, moon = (peer.body(org, name, epoch, HALF_DAY) for name in ("sun", "moon"))
     earth = kit.bodies.OneAxisEllipsoid(6378137.0, 1 / 298.257223563, fixed)
     ball = kit.forces.radiation.IsotropicRadiationSingleCoefficient(20.0, 1.3)
-    # With steps of two minutes Orekit itself is off by 2 cm, as it strides through penumbras.
-    stepper = org.hipparchus.ode.nonstiff.DormandPrince853Integrator(1e-3, 15.0, 1e-8, 1e-14)
+    # Under looser limits Orekit itself is off by millimetres, as it strides through penumbras.
+    stepper = org.hipparchus.ode.nonstiff.DormandPrince853Integrator(1e-4, 15.0, 1e-11, 1e-15)
     propagator = kit.propagation.numerical.NumericalPropagator(stepper)
     propagator.setOrbitType(kit.orbits.OrbitType.CARTESIAN)
     for force in (
@@ -97,7 +97,7 @@ def test_half_a_day_and_its_shadows(org, tmp_path, orbit, degree):
         for t in flight.seconds[1:]
     ]
 
-    assert np.linalg.norm(np.array(theirs)[:, :3] - flight.position[1:], axis=1).max() < 1.5e-3
+    assert np.linalg.norm(np.array(theirs)[:, :3] - flight.position[1:], axis=1).max() < 5e-4
     dates = [
         d
         for e in eclipses
@@ -243,7 +243,7 @@ def test_the_frames_that_files_name(org, tmp_path, name, metres):
         sunforce.propagate(scenario(tmp_path, "jason", 2, [])),
         org.orekit.frames.FramesFactory,
     )
-    modern = (org.orekit.utils.IERSConventions.IERS_2010, True) * (name[1:] == "OD")
+    modern = (org.orekit.utils.IERSConventions.IERS_2010, True)[: {"MOD": 1, "TOD": 2}.get(name, 0)]
     frame = getattr(factory, f"get{name}")(*modern)
     rows = [
         [t, *peer.numbers(state_of(org, flight, k).getPVCoordinates(frame))]
@@ -276,7 +276,7 @@ def test_an_aem_means_the_same_to_orekit(org, tmp_path, way, kind, row):
         [list(turn.applyInverseTo(peer.vector(org, axis)).toArray()) for axis in np.eye(3)]
     ).T
     ours = orbit_track(scenario(tmp_path, "gps", 2, [], attitude={"file": "a.aem"})).attitude[0]
-    assert np.abs(ours - (theirs if way == "A2B" else theirs.T)).max() < 1e-9
+    assert np.abs(ours - theirs).max() < 1e-9
 
 
 def test_orekit_reads_our_oem_and_sp3(org, tmp_path):

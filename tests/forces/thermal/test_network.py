@@ -180,7 +180,7 @@ def test_bad_networks_name_the_node(change, steady, words):
 def test_the_command(cli):
     nodes = {
         "board": {"capacity": 12.0, "temperature": 290, "heat": 0.5},
-        '"=space"': {"temperature": 3, "fixed": True},
+        "=space": {"temperature": 3, "fixed": True},
     }
     Path("net.toml").write_text(
         keys(duration=600, step=10, nodes=nodes, links=[link("board", "=space", radiative=0.004)])
