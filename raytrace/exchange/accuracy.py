@@ -23,7 +23,7 @@ from raytrace.geometry.lattice import default_pixel, views
 _PROBES = 48
 # What is left of each comparison's difference in the radiosity itself. Zones of twice the size err
 # twice as much, and a pose that is left out lies about twice as far from the others as any Sun does.
-_OF_COARSE_ZONES, _OF_A_POSE_LEFT_OUT = 0.6, 0.4
+_OF_COARSE_ZONES, _OF_A_POSE_LEFT_OUT = 0.6, 0.5
 
 
 def _merged_zones(source: RadiosityTracer, gains: Array) -> Array:
@@ -59,7 +59,10 @@ class _LeftOut:
 def with_errors(
     source: RadiosityTracer, suns: Array | None, depth: Depth, progress: Progress
 ) -> tuple[Radiosity, Array, float]:
-    """The radiosity for `suns` (None for any); its RMS errors (N, N·m) and the RMS force at 1 au."""
+    """The radiosity for `suns` (None for any); its RMS errors; and the RMS force at 1 au.
+
+    The errors (3, 2) are those of the rays, the zones and the poses, in N and in N·m.
+    """
     scene, (poses, halves) = source.scene, source.halves(suns, progress)
     mean, tracer = halves.mean(axis=0), Tracer(scene, "cpu")
     radiosity, laws = source.radiosity(poses, mean), panel_laws(scene.surfaces.panels)
@@ -79,7 +82,7 @@ def with_errors(
         source.radiosity(poses, own) for own in (halves[0], _merged_zones(source, mean))
     ]
     squares, force = differences(probes, others)
-    variance = [1, _OF_COARSE_ZONES**2] @ squares
+    variance = np.array([squares[0], _OF_COARSE_ZONES**2 * squares[1], [0.0, 0.0]])
     if len(poses) > 4:
-        variance += _OF_A_POSE_LEFT_OUT**2 * differences(poses, [_LeftOut(radiosity)])[0][0]
+        variance[2] = _OF_A_POSE_LEFT_OUT**2 * differences(poses, [_LeftOut(radiosity)])[0][0]
     return radiosity, np.sqrt(variance), force

@@ -31,17 +31,16 @@ from raytrace.exchange.enclosure import (
     free_recoil,
     plain_enclosure,
 )
+from raytrace.exchange.fineness import RAYS, RAYS_PER_POSE, Fineness
 from raytrace.exchange.paths import Enclosure, follow
 from raytrace.exchange.zones import is_convex, zones_of
 from raytrace.geometry.exposure import exposed_fractions
 from raytrace.geometry.scene import Scene
 
-# At a fineness of 1, which suits a tolerance of 1e-3.
+# At the usual fineness.
 _ZONES_ACROSS = 24
 _POSE_SPACING, _MOST_POSES = 0.45, 32
-_RAYS, _RAYS_PER_POSE = 400_000, 40_000
 _EXACT_POSES = 32  # up to so many Sun directions are traced in their own poses
-FINEST = 4.0
 _PIECES = 8
 _OPEN, _HIDDEN = 1, 2
 
@@ -52,7 +51,7 @@ class Radiosity:
     suns: Array  # one for each traced pose
     zones: ZoneResponse
     unlit: Array  # (poses, bodies, 6) from what radiators and blankets emit unlit
-    fineness: float
+    fineness: Fineness
 
     @cached_property
     def _blend(self) -> PoseBlend:
@@ -79,7 +78,7 @@ def _reemitting_enclosure(scene: Scene) -> Enclosure:
 class RadiosityTracer:
     """Traces a scene's radiosity in two independent halves, whose difference shows the noise."""
 
-    def __init__(self, scene: Scene, fineness: float, like: Array | None = None) -> None:
+    def __init__(self, scene: Scene, fineness: Fineness, like: Array | None = None) -> None:
         """`like` is the unlit emission to allot rays by, so that a varied model gets the same rays."""
         self.scene, self._enclosure, self._fineness = scene, _reemitting_enclosure(scene), fineness
         self.edge = zone_edge(scene, fineness)
@@ -126,12 +125,12 @@ class RadiosityTracer:
 
     def _in_poses(self, poses: Array, seed: int, report: Callable[[], None]) -> Array:
         """One half's gains (poses, zones, 4, 6), with torques about the centre of the scene."""
-        scene, effort = self.scene, self._fineness**2 / 2
+        scene, effort = self.scene, self._fineness.rays / 2
         if len(poses) <= 2:
-            return np.array([self._gains(own, effort * _RAYS / len(poses), seed) for own in poses])
-        apart, rays = scene.rest_pose, effort * max(_RAYS_PER_POSE, _RAYS / len(poses))
+            return np.array([self._gains(own, effort * RAYS / len(poses), seed) for own in poses])
+        apart, rays = scene.rest_pose, effort * max(RAYS_PER_POSE, RAYS / len(poses))
         apart[:, 9:] = 300 * scene.size * np.arange(scene.bodies)[:, None] * OBLIQUE
-        better = self._gains(apart, effort * _RAYS, seed + 2) - self._gains(apart, rays, seed)
+        better = self._gains(apart, effort * RAYS, seed + 2) - self._gains(apart, rays, seed)
         body = scene.body[self._sources.sides[self._sources.starts[:-1]] >> 1]
         force, torque = (
             better[..., :3],
@@ -173,8 +172,8 @@ class RadiosityTracer:
         suns = None if suns is None else distinct_poses(joints, suns)
         if suns is None or len(suns) > _EXACT_POSES:
             spacing, most = (
-                _POSE_SPACING / np.sqrt(self._fineness),
-                round(_MOST_POSES * self._fineness),
+                _POSE_SPACING / np.sqrt(self._fineness.poses),
+                round(_MOST_POSES * self._fineness.poses),
             )
             suns = spread_poses(joints, spiral(1500) if suns is None else suns, spacing, most)
         done, total = itertools.count(1), 2 * len(suns)
@@ -190,11 +189,11 @@ class RadiosityTracer:
         return self.radiosity(suns, gains.mean(axis=0))
 
 
-def zone_edge(scene: Scene, fineness: float) -> float:
-    return float(scene.size / (_ZONES_ACROSS * np.sqrt(fineness)))
+def zone_edge(scene: Scene, fineness: Fineness) -> float:
+    return float(scene.size / (_ZONES_ACROSS * fineness.zones))
 
 
-def zoned(scene: Scene, fineness: float) -> Scene | None:
+def zoned(scene: Scene, fineness: Fineness) -> Scene | None:
     """The scene with facets no larger than zones; None if its surfaces exchange nothing."""
     if is_convex(scene):
         return None

@@ -28,7 +28,8 @@ from raytrace.engines.depth import Depth, depth_for, warn_of_light_left
 from raytrace.engines.selection import ENGINES
 from raytrace.engines.tracer import craft_of
 from raytrace.exchange.accuracy import with_errors
-from raytrace.exchange.radiosity import FINEST, Radiosity, RadiosityTracer, zoned
+from raytrace.exchange.fineness import Fineness
+from raytrace.exchange.radiosity import Radiosity, RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
@@ -100,14 +101,15 @@ def _radiosity(
 ) -> tuple[Scene, Radiosity | None, Array]:
     """The zoned scene, its radiosity and that one's errors; finer until they suit the tolerance."""
     tolerance = settings.tolerance or DEFAULT_TOLERANCE
-    fineness = float(np.clip(DEFAULT_TOLERANCE / tolerance, 0.5, 2.0))
+    fineness = Fineness.even(float(np.clip(DEFAULT_TOLERANCE / tolerance, 0.5, 1.0)))
     while settings.exchange and (finer := zoned(scene, fineness)) is not None:
         source = RadiosityTracer(finer, fineness)
         radiosity, errors, force = with_errors(source, suns, depth, settings.progress or silent)
-        excess = errors[0] / (0.65 * tolerance * force)
-        if settings.tolerance is None or excess <= 1 or fineness >= FINEST:
-            return finer, radiosity, errors
-        fineness = min(fineness * max(1.2 * excess, 1.5), FINEST)
+        total, allowed = np.linalg.norm(errors, axis=0), 0.6 * tolerance * force
+        better = fineness.refined(errors[:, 0], allowed, len(radiosity.suns), tolerance)
+        if settings.tolerance is None or total[0] <= 1.1 * allowed or better == fineness:
+            return finer, radiosity, total
+        fineness = better
     return scene, None, np.zeros(2)
 
 
@@ -145,7 +147,7 @@ def _warn_of_errors(build: _Build, errors: Errors, probes: Probes) -> None:
         causes = {
             "the pixels; give a finer --pixel, or none": 0.67 * errors.pixel_error,
             "interpolation; give a finer --step or a higher --order, or none": errors.interpolation_error,
-            "the exchange, which is at its finest; raise the tolerance": errors.exchange_error,
+            "the exchange; a lower --tolerance spends more time on it": errors.exchange_error,
         }
         warn(
             f"the estimated error, {errors.total_error:.1e}, misses the tolerance of "
@@ -219,6 +221,8 @@ def _sampled_grid(build: _Build, bands: int, tolerance: float, probes: Probes) -
         build.exchange_errors[0] ** 2 / probes.size[0],
     )
     target = np.sqrt(max((_AIM * tolerance) ** 2 - spent, (tolerance / 2) ** 2))
+    if spent > (0.9 * tolerance) ** 2:  # out of reach, so more samples would not show
+        target = max(_AIM * tolerance, 0.45 * np.sqrt(spent))
     for _ in range(3):
         reached, nodes = sampler.refine(target), sampler.at_nodes()
         grid, errors = _tested_grid(build, nodes, sampler.bands, probes, 0.2)

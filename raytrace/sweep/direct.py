@@ -8,6 +8,7 @@ import numpy as np
 
 from forces.base.constants import Array
 from forces.base.directions import OBLIQUE
+from forces.base.errors import warn
 from forces.base.progress import in_threads
 from forces.grid.response import LIT_AREA, STRIKE
 from forces.grid.table import EVERYTHING, TOTAL_FORCE
@@ -17,6 +18,7 @@ from meshes.spacecraft import Spacecraft
 from raytrace.engines.cpu.warm_up import start_warm_up
 from raytrace.engines.depth import depth_for, warn_of_light_left
 from raytrace.engines.tracer import Tracer
+from raytrace.exchange.fineness import Fineness
 from raytrace.exchange.radiosity import RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
@@ -26,6 +28,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.build import DEFAULT_TOLERANCE
 
 _TOLERANCE = 1e-4  # of mirrored light that is not followed
+_MANY_POSES = 100  # only joints on two or more axes need so many
 _RINGS, _SPOKES = 20, 24  # of molecular beams
 
 
@@ -33,7 +36,7 @@ def prepared(
     model: Spacecraft, suns: Array, exchange: bool
 ) -> tuple[Scene, RadiosityTracer | None]:
     """The scene to trace, and what traces its exchange if it has any. Many Suns get a finer one."""
-    scene, fineness = scene_of(model), 1.0 if len(suns) <= 200 else 2.0
+    scene, fineness = scene_of(model), Fineness() if len(suns) <= 32 else Fineness(1.0, 1.5, 4.0)
     finer = zoned(scene, fineness) if exchange else None
     return (scene, None) if finer is None else (finer, RadiosityTracer(finer, fineness))
 
@@ -50,6 +53,11 @@ def traced_values(
     scene, source = prepared(model, suns, exchange)
     warn_of_model(scene, pixel)
     tracer, radiosity = Tracer(scene, engine), source.traced(suns) if source else None
+    if radiosity is not None and _MANY_POSES < len(radiosity.suns) < len(suns) / 2:
+        warn(
+            f"{model.source}: exchange is blended between {len(radiosity.suns)} poses of the joints, "
+            "which may cost some tenths of a per cent; up to 32 Sun vectors in one call get their own"
+        )
     values = tracer.values(suns, pixel, depth, flux, EVERYTHING, radiosity)
     if reflections is not None and scene.traced and len(suns):
         coarse, some = max(pixel, 4 * default_pixel(scene)), suns[:: len(suns) // 16 + 1]

@@ -10,11 +10,14 @@ from forces.grid.table import TOTAL_FORCE, Selection
 from meshes.spacecraft import Spacecraft
 from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
+from raytrace.exchange.fineness import Fineness
 from raytrace.exchange.radiosity import RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
 
-_FINENESS = 0.5  # of the exchange: differences need far fewer rays than the force does
+_FINENESS = Fineness.even(
+    0.5
+)  # of the exchange: differences need far fewer rays than the force does
 
 
 class Repainter:
