@@ -8,6 +8,11 @@ from collections import defaultdict
 from functools import partial
 from itertools import product
 
+from forces.base.directions import normalised
+from forces.planets.bodies import BODIES
+from forces.planets.light import planet_beams
+from raytrace.geometry.coincident import scene_of
+
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import sys
@@ -278,6 +283,38 @@ def exchange() -> None:
             print_row(model.name, *times, *(f"{share:.1%}" for share in changes))
 
 
+def planet() -> None:
+    """The RMS and the largest error of a default grid's planet light, against direct traces."""
+    print_row("model", "800 km up", "20,000 km up")
+    places = normalised(np.random.default_rng(1).normal(size=(30, 2, 3)))
+    with tempfile.TemporaryDirectory() as folder:
+        for model in map(sunforce.load_model, ("gps-iir", lro_example(Path(folder)))):
+            tables, tracer = (
+                sunforce.build_grid(model, exchange=False).planet_response,
+                Tracer(scene_of(model), "cpu"),
+            )
+            errors = np.zeros((2, len(places)))
+            for (i, radius), (k, (up, sun)) in product(
+                enumerate((7.2e6, 2.64e7)), enumerate(places)
+            ):
+                sources, flux = planet_beams(
+                    BODIES["earth"], radius * up[None], 1.496e11 * sun[None], 1361, 3, None
+                )
+                facing = np.tile(sun, (len(sources[0]), 1))
+                rows = sum(
+                    flux[0, :, band] @ tracer.responses(sources[0], 0.015, 3, band, facing)[0]
+                    for band in (0, 1)
+                )
+                found, traced = (
+                    tables.respond(sun[None], sources, flux)[0].sum(axis=0),
+                    rows[:3] + rows[6:9],
+                )
+                errors[i, k] = length(found[:3] + found[3:6] - traced) / length(traced)
+            print_row(
+                model.name, *(f"{np.sqrt(np.mean(own**2)):.1%}, {own.max():.1%}" for own in errors)
+            )
+
+
 def network() -> None:
     """A radiating plate of 100 × 100 nodes, one edge of it heated, through a 95-minute orbit."""
     nodes: dict[str, Any] = {"space": {"temperature": 3, "fixed": True}}
@@ -314,6 +351,7 @@ SECTIONS = {
         orbits,
         flight,
         exchange,
+        planet,
         network,
     )
 }

@@ -42,6 +42,4 @@ def command(output: str, estimate: tuple[str, ...], as_json: bool, **arguments: 
     print_table(["RMS of the fit (m)", "radial", "cross", "along"], rows, ".3f")
     for entry in result.skipped:
         click.echo(f"left out: {entry['satellite']}: {entry['reason']}")
-    click.echo(
-        f"{output}: {len(result.satellites)} satellites from {first[:19]} to {last[:19]} {result.time_scale}"
-    )
+    click.echo(f"{output}: predicted from {first[:19]} to {last[:19]} {result.time_scale}")

@@ -296,26 +296,9 @@ def test_a_fit_that_does_not_settle_writes_nothing(folder, cli, monkeypatch):
     assert outcome.refused("does not converge") and not list(Path().iterdir())
 
 
-def test_real_orbits_go_by_the_vehicle_and_improve_on_later_days(data, cli):
-    files, chosen = orbit_files("igs-2016"), ("--sat", "G01,G08", "--metadata", METADATA)
-    assert cli("calibrate", "gps-iif", files[0], "--block", "FOC", *chosen, "-o", "a.toml").refused(
+def test_a_block_with_no_satellite_writes_nothing(data, cli):
+    options = "--block", "FOC", "--metadata", METADATA, "-o", "a.toml"
+    assert cli("calibrate", "gps-iif", *orbit_files("igs-2016")[:2], *options).refused(
         "FOC", "GPS-IIF"
     )
-    assert (
-        cli(
-            "calibrate",
-            "gps-iif",
-            *files[:4],
-            *chosen,
-            "-o",
-            "a.toml",
-            "--fit",
-            "satellites",
-            "--hold-out",
-            0,
-        ).code
-        == 0
-    )
-    assert set(load_model("a.toml").craft.satellites) == {"G063", "G072"}
-    found = cli("validate", "a.toml", files[5], *chosen, "--json").json["rms"]
-    assert found["radial"] < 0.1 and found["along"] < 0.35
+    assert not list(Path().iterdir())

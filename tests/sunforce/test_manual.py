@@ -10,9 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import sunforce
 from tests.support import EXAMPLES, write_obj
+from tools.benchmark_set import METADATA, orbit_files
 
 ROOT = EXAMPLES.parent
+ON_ORBITS = ("validate", "predict", "calibrate")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -39,7 +42,7 @@ def test_readme_makes_and_exports_a_grid(cli, tmp_path):
         tmp_path / "craft.obj",
         [[[0, 0, 0], [900, 0, 0], [0, 700, 0]], [[0, 0, 0], [0, 700, 0], [0, 0, 800]]],
     )
-    found = [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] != "validate"]
+    found = [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] not in ON_ORBITS]
     results = run_all(cli, found)
     assert (
         results["check"]["size"] == pytest.approx([0.9, 0.7, 0.8])
@@ -48,18 +51,32 @@ def test_readme_makes_and_exports_a_grid(cli, tmp_path):
     exec("".join(blocks("README.md", "python")))
 
 
-def test_readme_validates(cli, data):
-    for name in ("igs15904.sp3", "igs_satellite_metadata.snx"):
-        shutil.copy(data / "orbits" / name, name)
-    found = [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] == "validate"]
-    assert run_all(cli, found)["validate"]["rms"]["along"] < 1.25
+def test_readme_validates_predicts_and_calibrates(cli, data):
+    shutil.copy(METADATA, "igs_satellite_metadata.snx")
+    for path in orbit_files("igs-2016")[:2]:
+        shutil.copy(path, path.name)
+    found = run_all(
+        cli, [c for c in commands("".join(blocks("README.md", "sh"))) if c[0] in ON_ORBITS]
+    )
+    assert found["validate"]["rms"]["along"] < 2 and found["predict"]["epochs"] == 96
+    before, after = (found["calibrate"]["held_out"][key]["along"] for key in ("before", "after"))
+    assert after < 0.35 < before
+    assert set(sunforce.load_model("calibrated.toml").craft.satellites) == {"G063", "G072"}
+
+
+def test_the_python_pages_examples_run(cli, capsys):
+    names = {}
+    exec("".join(blocks("docs/python.md", "python")).replace('"gps-iir"', '"grace-fo"'), names)
+    assert names["grid"].step == 2 and Path("gps.spo").exists()
 
 
 def test_tutorial(cli):
     for text in blocks("docs/tutorial.md", "toml"):
         Path(text.split()[1]).write_text(text)
     results = run_all(cli, commands("".join(blocks("docs/tutorial.md", "sh"))))
-    assert results["check"]["warnings"] == [] and results["build"]["total_error"] < 0.003
+    assert results["check"]["warnings"] == [] and results["build"]["total_error"] < 0.001
+    scale, bias = (figure["after"] for figure in results["calibrate"]["figures"])
+    assert scale == pytest.approx(1.02, abs=0.002) and bias == pytest.approx(5e-10, rel=0.1)
     assert results["validate"]["rms"]["along"] > 1 and results["compare"]["relative"] < 1e-6
     assert (
         max(cli("validate", "sat.nc", "orbit.sp3", "--json").json["rms"].values()) < 5e-3
