@@ -4,20 +4,15 @@ The meshes are looked for in SUNFORCE_TEST_DATA. Run it on an otherwise idle mac
 """
 
 import os
-from collections import defaultdict
-from functools import partial
-from itertools import product
-
-from forces.base.directions import normalised
-from forces.planets.bodies import BODIES
-from forces.planets.light import planet_beams
-from raytrace.geometry.coincident import scene_of
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import sys
 import tempfile
 import time
+from collections import defaultdict
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +22,14 @@ if not __package__:  # run as a script
     sys.path[0] = str(Path(__file__).parents[1])
 
 import sunforce
-from forces.base.directions import length, rms_length, spiral, to_angles
+from forces.base.directions import length, normalised, rms_length, spiral, to_angles
 from forces.grid.lookup import node_directions
+from forces.planets.bodies import BODIES
+from forces.planets.light import planet_beams
 from raytrace.engines.cuda.device import driver_present
 from raytrace.engines.cuda.engine import CudaEngine
 from raytrace.engines.tracer import Tracer
+from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.accuracy import probe_directions
