@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 import xarray
 
+from forces.base.time import to_scale
 from forces.planets.bodies import BODIES
+from forces.planets.iau_rotation import WOBBLES, Wobble
 from forces.planets.shadow import ShadowModel, discs, shadow_function
 from sunforce import face_flux, find_eclipses
 from tests.support import AU, SIGMA, direction, keys, unit
@@ -179,3 +181,22 @@ def test_maps(tmp_path, engine):
     ).to_netcdf(tmp_path / "t.nc", engine=engine)
     found = face_flux("moon", [2 * MOON, 0, 0], [AU, 0, 0], [-1, 0, 0], maps=tmp_path / "t.nc")
     assert found.infrared == pytest.approx(SIGMA * 300**4 / 4, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", [name for name in BODIES if name != "earth"])
+def test_spice_turns_a_body_alike_from_the_same_iau_figures(name):
+    spice = pytest.importorskip("spiceypy")
+    body, wobble, code = BODIES[name], WOBBLES.get(name, Wobble()), spice.bodn2c(name)
+    terms = np.reshape(wobble.terms or [0.0] * 5, (-1, 5))
+    pool = {
+        f"{code}_POLE_RA": [body.pole[0], wobble.drift[0], 0],
+        f"{code}_POLE_DEC": [body.pole[1], wobble.drift[1], 0],
+        f"{code}_PM": [body.meridian, body.spin, wobble.spin_change],
+        f"{code // 100 or code}_NUT_PREC_ANGLES": terms[:, :2].ravel(),
+    } | {f"{code}_NUT_PREC_{key}": terms[:, k] for k, key in enumerate(("RA", "DEC", "PM"), 2)}
+    for key, values in pool.items():
+        spice.pdpool(f"BODY{key}", np.array(values, float))
+    times = np.array([-1.2e9, 3.3e8, 1.5e9])
+    theirs = [spice.pxform("J2000", f"IAU_{name}", tdb) for tdb in to_scale(times, "TDB")]
+    spice.clpool()
+    assert np.abs(body.rotation(times) - theirs).max() < 1e-9

@@ -5,7 +5,7 @@ import pytest
 
 import sunforce
 from forces.scenario.loads import orbit_track
-from tests.support import AU, miss, unit
+from tests.support import AU, C, direction, miss, unit
 
 ORBIT = {"semi_major_axis": 26560e3, "inclination": 55, "ascending_node": 140}
 BALL = {"area": 10, "mass": 500}
@@ -43,9 +43,30 @@ def test_jason_flies_forward_under_a_positive_beta(scenario, node):
     assert miss(track.attitude[:, :, 0], np.sign(beta[0]) * unit(track.velocity)) < 5e-3
 
 
-def test_the_earths_light_is_knockes():
-    up, albedo, emissivity = np.array([1, 0, 0]), 0.34 - 0.29 / 2, 0.68 + 0.18 / 2  # on the equator
-    found = sunforce.face_flux("earth", 6_379_137 * up, AU * up, -up)
+@pytest.mark.parametrize(
+    ("latitude", "declination", "first", "second"),
+    [(0, 0, 0, -0.5), (30, -23.44, 0.5, -0.125), (30, 23.44, -0.5, -0.125)],
+)
+def test_the_earths_light_is_knockes(latitude, declination, first, second):
+    # The first Legendre term has its full size at the solstices, and is positive in winter.
+    albedo, emissivity = 0.34 + 0.1 * first + 0.29 * second, 0.68 - 0.07 * first - 0.18 * second
+    up, sun = direction(latitude, 0), direction(declination, 0)
+    ground = 6_378_137 * (1 - up[2] ** 2 / 298.257)
+    found = sunforce.face_flux("earth", (ground + 1000) * up, AU * sun, -up)
     assert (found.albedo, found.infrared) == pytest.approx(
-        (albedo * 1361, emissivity * 1361 / 4), rel=2e-3
+        (albedo * 1361 * (up @ sun), emissivity * 1361 / 4), rel=2e-3
     )
+
+
+def test_relativity_turns_the_periapsis_by_einsteins_angle(scenario):
+    gm, axis, e = 3.986004415e14, 2e7, 0.5
+    period = 2 * np.pi * np.sqrt(axis**3 / gm)
+    orbit = {"semi_major_axis": axis, "eccentricity": e}
+    flight = sunforce.propagate(
+        scenario(orbit=orbit, duration=period, step=period / 400, without=["harmonics"])
+    )
+    r, v, push = flight.position, flight.velocity, flight.accelerations["relativity"]
+    apse = np.cross(v[0], np.cross(r[0], v[0])) / gm - unit(r[0])
+    rates = (np.cross(push, np.cross(r, v)) + np.cross(v, np.cross(r, push))) / gm
+    turned = np.cross(apse, rates[:400].mean(axis=0) * period)[2] / e**2
+    assert turned == pytest.approx(6 * np.pi * gm / (C**2 * axis * (1 - e**2)), rel=0.01, abs=0)
