@@ -17,10 +17,11 @@ from sunforce import (
     build_grid,
     export_grid,
     load_grid,
+    trace_drag,
     trace_force,
     write_report,
 )
-from tests.support import C, direction, miss, plate_force, random_directions
+from tests.support import C, direction, miss, plate_force, random_directions, unit
 
 STORED = Path(__file__).parent / "stored"
 
@@ -102,6 +103,18 @@ def test_version_1_files_open_whole(name, tmp_path):
     )
     assert from_below[0, 0, 2] == pytest.approx((1.3 + 0.4 / 3) / C, rel=0.03)
     assert "honeycomb-array" in write_report(table, tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_version_2_file_opens_whole(side):
+    """Never remake this file. Its wing stops at ±60°, and jumps as the Sun passes −Z."""
+    grid = load_grid(STORED.with_name("stored-2") / "grid-2.nc")
+    sun, back = unit([0.03 * side, 0, -1]), [-side * np.sqrt(0.75), 0, -0.5]
+    found = grid.evaluate(sun, 1361)
+    assert miss(found.srp, plate_force(2, back, sun, 0.3, 0.2, 1361)) < 0.02
+    assert miss(found.thermal, [0, -60 / C, 0]) < 1e-6
+    assert grid.craft.satellites["G001"].y_bias == 3e-10
+    assert trace_drag(grid, [0, 0, 1], sun=[0, 0, 1]).area == pytest.approx(2, rel=0.03)
 
 
 def test_version_1_model_scenario_and_network_open(cli):
