@@ -6,6 +6,7 @@ import io
 import re
 import unicodedata
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeAlias
 
@@ -88,7 +89,9 @@ def read_bytes(path: Path, most: int = limits.FILE_BYTES) -> bytes:
             import ncompress
 
             sink = _BoundedSink(most)
-            ncompress.decompress(data, sink)
+            # It needs a deep stack, and a Java machine, such as Orekit's, cuts the main thread's short.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(ncompress.decompress, data, sink).result()
             data = sink.getvalue()
     except (OSError, EOFError, ValueError, zlib.error):
         raise InputError(f"{path}: the archive is cut off or damaged; fetch it again") from None

@@ -4,10 +4,12 @@ import json
 from datetime import datetime
 
 import astropy_iers_data
+import ncompress
 import numpy as np
 import pytest
 
 import sunforce
+from forces.base.files.text import read_bytes
 from forces.formats.icgem import BUNDLED_FIELD
 from forces.orbit.accelerations import tides as tides_module
 from forces.scenario.loads import orbit_track
@@ -347,3 +349,8 @@ def test_orekit_flies_the_exported_box_wing(org, lopsided, tmp_path):
             ours.force(list(to_sun.toArray()), 1361 * (AU / to_sun.getNorm()) ** 2) / ours.mass
         )
         assert miss(list(theirs.toArray()), expected) < 1e-3
+
+
+def test_a_compressed_file_is_read_beside_a_java_machine(org, tmp_path):
+    (tmp_path / "a.Z").write_bytes(ncompress.compress(b"text" * 1000))
+    assert read_bytes(tmp_path / "a.Z") == b"text" * 1000
