@@ -4,7 +4,6 @@ import json
 from datetime import datetime
 
 import astropy_iers_data
-import ncompress
 import numpy as np
 import pytest
 
@@ -352,5 +351,5 @@ def test_orekit_flies_the_exported_box_wing(org, lopsided, tmp_path):
 
 
 def test_a_compressed_file_is_read_beside_a_java_machine(org, tmp_path):
-    (tmp_path / "a.Z").write_bytes(ncompress.compress(b"text" * 1000))
-    assert read_bytes(tmp_path / "a.Z") == b"text" * 1000
+    (tmp_path / "a.Z").write_bytes(bytes.fromhex("1f9d9074cae0a1137060418202110e04"))
+    assert read_bytes(tmp_path / "a.Z") == b"text" * 5
