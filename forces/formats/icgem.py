@@ -9,7 +9,7 @@ from scipy.special import gammaln
 from forces.base.constants import DAY
 from forces.base.errors import InputError
 from forces.base.files.schema import located
-from forces.base.files.text import read_text
+from forces.base.files.text import line_cure, read_text
 from forces.base.time import clock_reading
 from forces.planets.gravity import GravityField
 
@@ -89,7 +89,7 @@ def parse_icgem(text: str, time: float, degree: int | None) -> GravityField:
                     given[n, m] = True
             except (ValueError, LookupError, ArithmeticError):
                 raise InputError(
-                    f"line {number} is not a whole record; is the file cut off?"
+                    f"line {number} is not a whole record; {line_cure(text, number)}"
                 ) from None
     orders = given.any(axis=0)
     if degree >= 2 and not (given[degree, orders].all() and given[2, 0]):

@@ -9,7 +9,7 @@ import numpy as np
 from forces.base.constants import Array
 from forces.base.errors import InputError
 from forces.base.files.schema import located
-from forces.base.files.text import read_text
+from forces.base.files.text import line_cure, read_text
 from forces.planets.doodson import multipliers
 
 _HIGHEST_DEGREE = 180
@@ -44,7 +44,7 @@ def parse_ocean_tides(text: str) -> OceanTideModel:
             except ValueError:
                 raise InputError(
                     f"line {number} needs a Doodson number, a name, a degree up to {_HIGHEST_DEGREE}, an "
-                    "order and four coefficients; is the file cut off?"
+                    f"order and four coefficients; {line_cure(text, number)}"
                 ) from None
             rows.append((waves.setdefault(doodson, len(waves)), n, m, *values))
     if not rows or len(waves) > 400:

@@ -10,7 +10,7 @@ import numpy as np
 from forces.base.constants import DAY
 from forces.base.errors import InputError
 from forces.base.files.schema import located
-from forces.base.files.text import read_text
+from forces.base.files.text import line_cure, read_text
 from forces.base.time import clock_reading
 
 _DATED = ("PRN", "MASS", "TX_POWER")
@@ -58,7 +58,7 @@ class Metadata:
                     self._add(section, line.split())
                 except (ValueError, IndexError, OverflowError):
                     raise InputError(
-                        f"line {number} is not a whole record; is the file cut off?"
+                        f"line {number} is not a whole record; {line_cure(text, number)}"
                     ) from None
         if section or not (self._blocks and self._spans["PRN"]):
             raise InputError(

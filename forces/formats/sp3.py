@@ -13,7 +13,7 @@ from forces.base.constants import Array
 from forces.base.directions import length, rotated_back
 from forces.base.errors import InputError, suggestion, warn
 from forces.base.files.schema import located
-from forces.base.files.text import PathLike, find_file, read_text
+from forces.base.files.text import PathLike, find_file, line_cure, read_text
 from forces.base.time import (
     clock_reading,
     from_minute,
@@ -209,7 +209,9 @@ def parse_sp3(text: str, source: str = "the orbits") -> PreciseOrbits:
                 records.append((line[0] == "V", len(readings) - 1, column, flagged, *_vector(line)))
             ended |= line.startswith("EOF")
         except (ValueError, IndexError, OverflowError):
-            raise InputError(f"line {number} is not a whole record; {_CURE}") from None
+            raise InputError(
+                f"line {number} is not a whole record; {line_cure(text, number)}"
+            ) from None
     if not records or len(readings) * len(columns) > 50 * len(records) + 1000:
         raise InputError(f"holds no table of positions; {_CURE}")
     table = np.array(records)

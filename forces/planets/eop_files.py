@@ -7,6 +7,7 @@ import numpy as np
 
 from forces.base.constants import DAY, Array
 from forces.base.errors import InputError
+from forces.base.files.text import line_cure
 from forces.base.time import J2000_MJD, from_scale
 
 ARCSECOND = np.pi / 648_000
@@ -74,7 +75,7 @@ def parse_erp(text: str) -> Array:
             names = words
             if not re.fullmatch("ut1-?(utc|tai)", "".join(names[3:4])):
                 raise InputError(f"line {number}: the fourth column must be UT1-UTC or UT1-TAI")
-        elif names and words and re.fullmatch(r"\d{5}\.\d*", words[0]):
+        elif names and words and re.fullmatch(r"\d{5}(\.\d*)?", words[0]):
             places = [
                 next((k for k, n in enumerate(names) if re.fullmatch(p, n)), None)
                 for p in _ERP_RATES
@@ -85,7 +86,7 @@ def parse_erp(text: str) -> Array:
                     raise ValueError
             except (ValueError, IndexError):
                 raise InputError(
-                    f"line {number} is not a whole ERP record; is the file cut off?"
+                    f"line {number} is not a whole ERP record; {line_cure(text, number)}"
                 ) from None
             row = np.array([float(words[0]), *values]) * [
                 1,

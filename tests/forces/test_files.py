@@ -93,3 +93,11 @@ def test_a_row_of_units_counts():
 def test_a_spreadsheets_errors_and_sums_are_not_skipped(row, words):
     with pytest.raises(InputError, match=f"line 3.*{words}"):
         parse_table(f"a,b,c\n# a comment\n{row}\n1,2,3\n", "table").numbers(0)
+
+
+@pytest.mark.parametrize(
+    ("name", "word"), [("sp3", b"7490.69"), ("icgem", b"1e-11"), ("model", b"0.7")]
+)
+def test_a_fault_in_the_middle_is_not_put_down_to_a_cut(name, word, tmp_path):
+    message = refusal(name, TARGETS[name].seed.replace(word, b"?" * len(word), 1), tmp_path)
+    assert "line" in message and "cut off" not in message

@@ -26,7 +26,7 @@ def parse_xml(source: bytes | str) -> Any:
         first = re.search(rb"<([\w:]+)", data)
         whole = not first or data.rstrip().endswith(b"</" + first[1] + b">")
         raise InputError(
-            f"is not whole XML ({str(error)[:100]}); "
+            f"is not whole XML ({' '.join(str(error).split())[:100]}); "
             + ("correct it" if whole else "is the file cut off?")
         ) from None
     for element in root.iter():

@@ -69,7 +69,9 @@ def parse_toml(text: str) -> dict[str, Any]:
         found = re.search(r"line (\d+)", str(error))
         lines = text.split("\n")
         line = lines[min(int(found[1]), len(lines)) - 1] if found else lines[-1]
-        cure = "write `key = value`, with text in straight quotes; is the file cut off?"
+        cure = "write `key = value`, with text in straight quotes"
+        if not found or int(found[1]) > text.rstrip().count("\n"):
+            cure += "; is the file cut off?"
         if re.search("[“”‘’]", line):
             cure = 'replace the curly quotes by straight ones (")'
         elif re.search(r"=\s*-?\d+,\d", line):

@@ -124,3 +124,13 @@ def one_line(text: str) -> str:
     """A user's text made safe for a header line: printable ASCII, single spaces."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     return " ".join("".join(c if c.isprintable() else " " for c in plain).split())
+
+
+def line_cure(text: str, number: int) -> str:
+    """What to do about a bad line, counted from 1. Only the last one points to a cut-off file."""
+    last = number > text.rstrip().count("\n")
+    return (
+        "is the file cut off? Fetch it again"
+        if last
+        else "correct the line, or fetch the file again"
+    )

@@ -1,6 +1,5 @@
 """Basilisk's look-up table: force and torque at 1 au for a list of Sun vectors."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.spatial import KDTree
 from forces.base.constants import Array
 from forces.base.directions import unit_vectors
 from forces.base.errors import InputError, warn
+from forces.base.files.markup import parse_xml
 from forces.base.files.schema import located
 from forces.base.files.text import read_text
 from forces.formats.tables.request import Format, Request, Samples, Written
@@ -50,11 +50,7 @@ def _vectors(root: etree._Element, group: str, item: str) -> Array:
 
 
 def parse(text: str) -> Samples:
-    parser = etree.XMLParser(resolve_entities=False, no_network=True)
-    try:
-        root = etree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text), parser)
-    except (etree.XMLSyntaxError, ValueError) as error:
-        raise InputError(f"is not whole XML ({str(error)[:100]}); is the file cut off?") from None
+    root = parse_xml(text)
     suns, forces, torques = (_vectors(root, *names) for names in _LISTS)
     if not len(suns) or len(forces) != len(suns) or len(torques) not in (0, len(suns)):
         raise InputError("needs as many <force_B> and <torque_B> as <sHat_B>; is it Basilisk's?")
