@@ -10,6 +10,7 @@ from forces.planets.bodies import BODIES
 from forces.planets.light import planet_beams
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines.tracer import Tracer
+from raytrace.exchange.fineness import Fineness
 from raytrace.geometry.lattice import default_pixel
 from raytrace.geometry.scene import Scene
 from sunforce import (
@@ -57,7 +58,9 @@ def test_tolerance_is_met_without_waste(lopsided_file, tolerance):
     assert tolerance / 8 < rms(grid.force(suns) - truth) / rms(truth) < tolerance
 
 
-def test_a_default_grid_is_as_good_as_it_says(lopsided_file):
+def test_a_default_grid_is_as_good_as_it_says(lopsided_file, monkeypatch):
+    # A plain direct trace has about as much error from exchange as the grid has.
+    monkeypatch.setattr("raytrace.sweep.direct.Fineness", lambda *_: Fineness(4.0, 2.5, 4.0))
     grid, suns = build_grid(lopsided_file), random_directions(600)
     truth, found, stated = trace_force(lopsided_file, suns), grid.evaluate(suns), grid.provenance
     errors = (found.force - truth.force) / rms(truth.force)

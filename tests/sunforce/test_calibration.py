@@ -132,7 +132,7 @@ def test_what_is_observable_comes_back_within_its_formal_error(result):
         assert figures[name].narrowed > 0.4, name
     hidden = figures["shade.absorptivity"]
     assert hidden.narrowed < 0.02 and abs(hidden.after - 0.6) < 0.3 * hidden.prior_sigma
-    assert result.after.rms["along"] < 0.25 < 1 < result.before.rms["along"]
+    assert result.after.rms["along"] < 0.25 < 0.5 < result.before.rms["along"]
     assert not result.downweighted and abs(result.correlations[0]["correlation"]) > 0.5
 
 

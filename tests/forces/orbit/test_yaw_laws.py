@@ -156,12 +156,11 @@ def test_orbex_gives_back_the_attitude_that_was_written(scenario, lopsided, tmp_
     assert max(validate(lopsided, path, attitude="yaw-steering", **same).rms.values()) > 2e-3
     again = orbit_track(eclipse_season(scenario, 1.5, attitude={"file": "a.obx"}, time_scale="GPS"))
     assert np.abs(again.attitude - track.attitude).max() < 0.01
+    longer = orbit_track(
+        eclipse_season(scenario, 1.5, attitude={"file": "a.obx"}, time_scale="GPS", duration=53000)
+    )
     with pytest.raises(InputError, match="has no attitude of G05 at"):
-        orbit_track(
-            eclipse_season(
-                scenario, 1.5, attitude={"file": "a.obx"}, time_scale="GPS", duration=53000
-            )
-        )
+        _ = longer.attitude
 
 
 def test_the_laws_against_codes_attitude(data):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy.optimize import brentq
 
 from meshes.materials import library
@@ -116,7 +117,8 @@ def test_the_layered_panel_as_a_network(model):
     from forces.thermal.panel import panel_laws
     from raytrace.geometry.scene import Scene
 
-    layers = library()["silicon-array"].layers
+    whole = library()["silicon-array"].layers
+    layers = [replace(x, thickness=x.thickness / 4) for x in whole for _ in range(4)]
     halves = np.array([x.thickness * x.density * x.specific_heat / 2 for x in layers])
     nodes = {
         f"{k}": {"capacity": c} for k, c in enumerate(np.append(halves, 0) + np.append(0, halves))
@@ -125,7 +127,7 @@ def test_the_layered_panel_as_a_network(model):
         link(f"{k}", f"{k + 1}", conductance=x.conductivity / x.thickness)
         for k, x in enumerate(layers)
     ]
-    links += [link("0", "space", radiative=0.86), link("11", "space", radiative=0.89)]
+    links += [link("0", "space", radiative=0.86), link("44", "space", radiative=0.89)]
     nodes["0"]["heat"] = 0.72 * 1368
     lit = table({"nodes": nodes | {"space": SPACE}, "links": links}, steady=True)[0, :-1]
     assert lit[[0, -1]] == pytest.approx(
