@@ -44,8 +44,15 @@ def test_a_cylinders_share_and_immediate_heat(model):
     assert miss(trace_force(craft, SUN).force, table_force(0.44, 0.448, 0.112, 0.728, 1)) < 1e-9
 
 
-def test_infrared_has_shares_of_its_own(model):
-    surface = GREY + keys(infrared_specular=0.6, infrared_diffuse=0.1)
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"infrared_specular": 0.6, "infrared_diffuse": 0.1},
+        {"emissivity": 0.3, "infrared_specularity": 6 / 7},
+    ],
+)
+def test_infrared_has_shares_of_its_own(model, given):
+    surface = GREY + keys(**given)
     tables = build_grid(model(surface + part("plate", size=[1, 1])), step=30).planet_response
     up = np.array([[0, 0, 1.0]])
     found = tables.respond(up, up[None], np.ones((1, 1, 2)))[0, :, 2]

@@ -20,11 +20,13 @@ SURFACES = {
 def test_recoil_acts_at_the_middle_of_a_plate(model, kind):
     law, emitted = SURFACES[kind]
     text = BACK + "[materials.a]\n" + keys(absorptivity=0.8, emissivity=0.7, back="rear") + law
+    # A speck keeps the plate away from the middle of the scene, about which torques are summed.
+    text += part("plate", "rear", size=[1e-3, 1e-3], position=PLACE + [-2, 3, 0])
     craft = model(text + part("plate", "a", size=[1, 2], position=PLACE), center_of_mass=CENTRE)
     recoil = np.array([0, 0, -2 / 3 * emitted * 2 / C])
     torque = np.cross(PLACE - CENTRE, recoil + [0, 0, -2 * 1361 / C * (1 + 0.4 / 3)])
-    grid = build_grid(craft, step=45, planet_light=False)
-    assert miss(trace_force(craft, [0, 0, 1]).torque, torque) < 1e-3
+    grid = build_grid(craft, step=45, pixel=0.001, planet_light=False)
+    assert miss(trace_force(craft, [0, 0, 1], pixel=0.001).torque, torque) < 1e-3
     assert miss(grid.torque([0, 0, 1], include="thermal"), np.cross(PLACE - CENTRE, recoil)) < 1e-3
 
 
