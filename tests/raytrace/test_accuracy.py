@@ -58,6 +58,7 @@ def test_tolerance_is_met_without_waste(lopsided_file, tolerance):
     assert tolerance / 8 < rms(grid.force(suns) - truth) / rms(truth) < tolerance
 
 
+@pytest.mark.slow
 def test_a_default_grid_is_as_good_as_it_says(lopsided_file, monkeypatch):
     # A plain direct trace has about as much error from exchange as the grid has.
     monkeypatch.setattr("raytrace.sweep.direct.Fineness", lambda *_: Fineness(4.0, 2.5, 4.0))
@@ -118,6 +119,7 @@ def test_planet_tables_match_direct_traces(lopsided, lopsided_file, height, band
         assert miss(found[:3] + found[3:6], traced) < 0.02
 
 
+@pytest.mark.slow
 def test_more_poses_serve_a_two_axis_wing(model):
     joints = '[joints.a]\naxis = [0, 0, 1]\nnormal = [1, 0, 0]\n[joints.b]\naxis = [0, 1, 0]\nnormal = [1, 0, 0]\nparent = "a"\n'
     wing = part("plate", size=[2, 2], rotation=[0, 90, 0], position=[0, 1.8, 0], joint="b")

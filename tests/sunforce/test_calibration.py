@@ -260,6 +260,7 @@ def test_shares_stay_physical_and_a_bound_is_named(folder, cli):
     assert 0.999 < surface.specular + surface.diffuse <= 1 and surface.diffuse >= 0
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result(folder):
     distributed = pytest.importorskip("distributed")
     options = {"fit": ["scale"], "hold_out": 0, "end": "2010-07-03"}
@@ -288,6 +289,7 @@ def test_a_refusal_writes_nothing(folder, cli, options, words):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_a_fit_that_does_not_settle_writes_nothing(folder, cli, monkeypatch):
     monkeypatch.setattr("sunforce._calibrator._MOST_ROUNDS", 1)
     outcome = cli(

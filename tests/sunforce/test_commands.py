@@ -119,6 +119,7 @@ def test_report_is_self_contained_and_keeps_names_as_text(cli, awkward, kind):
     )
 
 
+@pytest.mark.slow
 def test_runs_where_no_cache_can_be_written(lopsided):
     # Allowed only a locator that never applies, numba finds no folder, as on a read-only system.
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}

@@ -51,6 +51,7 @@ def test_readme_makes_and_exports_a_grid(cli, tmp_path):
     exec("".join(blocks("README.md", "python")))
 
 
+@pytest.mark.slow
 def test_readme_validates_predicts_and_calibrates(cli, data):
     shutil.copy(METADATA, "igs_satellite_metadata.snx")
     for path in orbit_files("igs-2016")[:2]:
@@ -70,6 +71,7 @@ def test_the_python_pages_examples_run(cli, capsys):
     assert names["grid"].step == 2 and Path("gps.spo").exists()
 
 
+@pytest.mark.slow
 def test_tutorial(cli):
     for text in blocks("docs/tutorial.md", "toml"):
         Path(text.split()[1]).write_text(text)
@@ -84,6 +86,7 @@ def test_tutorial(cli):
 
 
 @pytest.mark.parametrize("name", ["gps", "messenger", "rosetta", "bepicolombo"])
+@pytest.mark.slow
 def test_example_scenarios_run_as_their_heads_say(cli, name):
     head = (EXAMPLES / f"{name}.toml").read_text("utf-8").replace("#   sunforce", "sunforce")
     run_all(
@@ -98,6 +101,7 @@ def test_the_sensor_finds_its_angles():
     assert example["recover"](example["readings"](truth)) == pytest.approx(truth, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_stavroudis_baffle_rejects_about_nine_tenths(tmp_path, capsys):
     runpy.run_path(EXAMPLES / "stavroudis_baffle.py")["main"](tmp_path)
     printed = capsys.readouterr().out

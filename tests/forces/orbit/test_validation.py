@@ -33,6 +33,7 @@ def iir(data, gps):
 
 
 @pytest.mark.parametrize("year", DAYS)
+@pytest.mark.slow
 def test_gps_predictions(iir, year):
     found, cold = iir(DAYS[year]), iir(DAYS[year], without=["thermal"])
     assert len(found.arcs) >= 12 and not found.skipped
