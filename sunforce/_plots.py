@@ -55,7 +55,7 @@ def draw_validation(result: "Validation", path: PathLike) -> None:
     with figure_file(
         path, 12, 0.8 + 2.6 * sum(rows), "Residuals: propagated minus precise orbit"
     ) as figure:
-        upper, lower = figure.subfigures(2, 1, height_ratios=rows)
+        upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=rows)[:, 0]
         for row, model in zip(upper.subplots(len(models), 3, squeeze=False), models, strict=True):
             for k, (axes, (name, rms)) in enumerate(zip(row, model.rms.items(), strict=True)):
                 for arc in model.arcs:
