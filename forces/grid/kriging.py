@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from forces.base.compiled import helper, kernel
 from forces.base.constants import Array
-from forces.base.directions import inner
 from forces.base.progress import in_threads
 from forces.spacecraft.joints import Joint, pose
 
@@ -28,9 +28,45 @@ def embedded(joints: Sequence[Joint], suns: Array) -> Array:
     return np.hstack([suns, _POSE_WEIGHT * np.cos(angles), _POSE_WEIGHT * np.sin(angles)])
 
 
-def _covariance(squares: Array) -> Array:
-    distance = np.sqrt(np.maximum(squares, 0.0))
-    return np.asarray((1 + distance) * np.exp(-distance))
+@helper
+def _covariance(a: Array, b: Array) -> float:
+    square = 0.0
+    for k in range(len(a)):
+        square += (a[k] - b[k]) ** 2
+    distance = np.sqrt(square)
+    return float((1 + distance) * np.exp(-distance))
+
+
+@kernel
+def _solve(
+    points: Array, queries: Array, index: Array, nugget: float, factor: Array, weights: Array
+) -> None:
+    """Fill `weights`, by Cholesky's factor of the covariances among each query's samples.
+
+    The factor has two more rows: the covariances with the query, and ones.
+    """
+    count = index.shape[1]
+    for q in range(len(queries)):
+        for j in range(count):
+            own = points[index[q, j]]
+            factor[j, j] = 1 + nugget
+            for i in range(j + 1, count):
+                factor[i, j] = _covariance(own, points[index[q, i]])
+            factor[count, j], factor[count + 1, j] = _covariance(own, queries[q]), 1.0
+            for i in range(j, count + 2):
+                rest = factor[i, j]
+                for k in range(j):
+                    rest -= factor[i, k] * factor[j, k]
+                factor[i, j] = rest * factor[j, j] if i > j else 1 / np.sqrt(rest)
+        simple = even = 0.0
+        for j in range(count):
+            simple += factor[count, j] * factor[count + 1, j]
+            even += factor[count + 1, j] ** 2
+        for j in range(count - 1, -1, -1):
+            rest = factor[count, j] + factor[count + 1, j] * (1 - simple) / even
+            for k in range(j + 1, count):
+                rest -= factor[k, j] * weights[q, k]
+            weights[q, j] = rest * factor[j, j]
 
 
 class Weights(NamedTuple):
@@ -48,23 +84,17 @@ class Weights(NamedTuple):
 
 class Kriging:
     def __init__(self, points: Array) -> None:
-        self.points, self.tree = points, KDTree(points)
+        self.points, self.tree = np.ascontiguousarray(points), KDTree(points)
 
     def weights(self, queries: Array, nugget: float = 1e-9, leave_out: bool = False) -> Weights:
         """With `leave_out` the queries are samples, and each is predicted without itself."""
         count = min(_NEIGHBOURS + leave_out, len(self.points))
 
         def solved(own: Array) -> tuple[Array, Array]:
-            index = self.tree.query(own, range(1 + leave_out, count + 1))[1]
-            near = self.points[index] - own[:, None]
-            squares = inner(near, near)
-            between = squares[:, None] + squares[:, :, None] - 2 * near @ near.swapaxes(1, 2)
-            matrix = _covariance(between) + nugget * np.eye(index.shape[1])
-            both = np.linalg.solve(
-                matrix, np.stack([_covariance(squares), np.ones_like(squares)], 2)
-            )
-            simple, even = both[..., 0], both[..., 1]
-            return index, simple + even * ((1 - simple.sum(axis=1)) / even.sum(axis=1))[:, None]
+            index = np.ascontiguousarray(self.tree.query(own, range(1 + leave_out, count + 1))[1])
+            weights, factor = np.empty(index.shape), np.empty((count + 2, count))
+            _solve(self.points, np.ascontiguousarray(own), index, nugget, factor, weights)
+            return index, weights
 
         pieces = np.array_split(queries, len(queries) // _AT_ONCE + 1)
         blocks = in_threads(solved, pieces) if len(pieces) > 1 else [solved(queries)]

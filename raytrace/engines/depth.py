@@ -9,10 +9,15 @@ from forces.base.errors import InputError, warn
 
 
 class Depth(NamedTuple):
-    """Light is followed for `reflections` bounces, while more than `faintest` of it is left."""
+    """Light is followed for `reflections` bounces, while more than `faintest` of it is left.
+
+    An engine may play Russian roulette with a beam that carries less than `roulette` pixels of full
+    sunlight: it drops the beam, or raises it to that power. This adds noise, but loses no light.
+    """
 
     reflections: int
     faintest: float = 0.0
+    roulette: float = 0.0
 
 
 def depth_for(reflections: int | None, tolerance: float) -> Depth:

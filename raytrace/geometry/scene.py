@@ -13,11 +13,12 @@ from forces.surface.materials import Material
 from forces.surface.optics import cylinder_factors
 from forces.thermal.laws import reemitted
 from meshes.spacecraft import Spacecraft, bounds
+from raytrace.geometry.quads import quads_of
 from raytrace.geometry.shells import OrientedFacets
 from raytrace.geometry.surfaces import Surfaces, work_out_surfaces
 
 # A row of the facet table: the winding normal, then these. Vectors are in the rest pose.
-LEVEL, BODY, SPECULAR, LONG_EDGE, FACET = 3, 4, 5, 7, 10
+LEVEL, BODY, SPECULAR, MATE, LONG_EDGE, FACET = 3, 4, 5, 7, 8, 11
 # Light that meets a facet at a smaller cosine than this is taken to pass it by.
 GRAZING = 1e-7
 
@@ -106,9 +107,8 @@ class Scene(OrientedFacets):
             table[:, LEVEL] = np.einsum("ni,ni->n", self.normal, self.centroid)
             table[:, BODY] = self.body
             specular = self.coefficients(band)[self.surfaces.sides.material, 0]
-            table[:, SPECULAR:LONG_EDGE] = specular.reshape(-1, 2).clip(0, 1)
-            edges = self.triangles - self.triangles[:, [1, 2, 0]]
-            table[:, LONG_EDGE:] = edges[np.arange(len(edges)), length(edges).argmax(axis=1)]
+            table[:, SPECULAR:MATE] = specular.reshape(-1, 2).clip(0, 1)
+            table[:, MATE], table[:, LONG_EDGE:] = quads_of(self, table[:, SPECULAR:MATE])
             self._tables[band] = table
         return self._tables[band]
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import rms_length, spiral
+from forces.base.directions import spiral
 from forces.base.errors import InputError
 from forces.grid.table import ForceTable
 from raytrace.engines.depth import Depth
-from raytrace.geometry.lattice import checked_pixel, default_pixel, round_down
+from raytrace.geometry.lattice import checked_pixel, default_pixel
 from raytrace.sweep.jobs import Job
 from raytrace.sweep.sweep import Sweep
 
 _PIXEL_PROBES = 40
+_WIDEST = 7  # default pixels, at a tolerance of 1e-3
 # Mean share of the nodes' noise variance that is left after bilinear interpolation.
 BILINEAR_NOISE = 4 / 9
 
@@ -98,37 +99,27 @@ def estimate_errors(
 
 
 def choose_pixel(sweep: Sweep, tolerance: float, depth: Depth, suns: Array | None = None) -> float:
-    """The coarsest pixel tried whose error is a little over half the tolerance at most."""
-    coarsest = 4 * float(np.clip(tolerance / 1e-3, 1, 8)) ** (2 / 3) * default_pixel(sweep.scene)
-    pixel, allowed = round_down(coarsest), 0.55 * tolerance
+    """A pixel whose error in one trace is about half the tolerance."""
+    unit = float(np.clip(tolerance / 1e-3, 1, 8)) ** (2 / 3) * default_pixel(sweep.scene)
+    pixel, aim = _two_digits(4 * unit), 0.5 * tolerance
     suns = (
         probe_directions(_PIXEL_PROBES) if suns is None else suns[:: len(suns) // _PIXEL_PROBES + 1]
     )
     while sweep.scene.traced:
         error = Probes(sweep, Job(suns, pixel, depth), "choosing the pixel").pixel_error
-        if error <= allowed:
-            break
-        # The error falls about as the pixel to the power 1.5.
-        wanted = pixel * min((allowed / error) ** (1 / 1.5), 0.9)
+        # The error goes about as the pixel to the power 1.5, which is trusted over a short way.
+        wanted = min(pixel * (aim / max(error, 1e-30)) ** (1 / 1.5), _WIDEST * unit)
         try:
-            pixel = checked_pixel(sweep.scene, round_down(wanted), 10_000)
+            pixel = checked_pixel(sweep.scene, _two_digits(wanted), 10_000)
         except InputError:
             raise InputError(
                 f"a tolerance of {tolerance:g} needs pixels of about {wanted:.1g} m, which would "
                 "take days; raise it"
             ) from None
+        if error <= 2.5 * aim:
+            break
     return pixel
 
 
-def choose_depth(sweep: Sweep, job: Job, tolerance: float) -> Depth:
-    """The job's depth, or a lesser one that changes the force by under a quarter of the tolerance."""
-    job = job._replace(sources=probe_directions(_PIXEL_PROBES))
-    whole = sweep.wrenches(sweep.run("choosing the depth", [job])[0])[:, :3]
-    for factor in (60, 20, 6):
-        depth = job.depth._replace(faintest=min(factor * job.depth.faintest, 0.1))
-        found = sweep.wrenches(sweep.run("choosing the depth", [job._replace(depth=depth)])[0])[
-            :, :3
-        ]
-        if rms_length(found - whole) <= tolerance / 4 * rms_length(whole):
-            return depth
-    return job.depth
+def _two_digits(pixel: float) -> float:
+    return float(f"{pixel:.2g}")

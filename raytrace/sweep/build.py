@@ -39,7 +39,6 @@ from raytrace.sweep.accuracy import (
     BILINEAR_NOISE,
     Errors,
     Probes,
-    choose_depth,
     choose_pixel,
     estimate_errors,
     probe_directions,
@@ -53,8 +52,9 @@ from raytrace.sweep.sweep import Sweep
 
 DEFAULT_STEP, DEFAULT_TOLERANCE = 2.0, 1e-3
 # An estimate from some hundred probes is good to a tenth, so the aim lies below the tolerance.
-_AIM = 0.84
+_AIM, _ACCEPTED = 0.8, 0.88
 _PROBES = 480
+_ROULETTE = 0.3  # adds a tenth to the pixels' noise, and saves a quarter of the time
 T = TypeVar("T", bound=ForceTable)
 
 
@@ -119,6 +119,8 @@ def _building(
 ) -> Iterator[_Build]:
     """`suns` are all the directions that the table is to serve; None stands for the whole sphere."""
     depth = depth_for(settings.reflections, settings.tolerance or DEFAULT_TOLERANCE / 10)
+    if settings.tolerance is not None and (settings.pixel, settings.reflections) == (None, None):
+        depth = depth._replace(roulette=_ROULETTE)
     with thread_limit(settings.threads):
         if model.traced:
             start_warm_up()
@@ -215,20 +217,21 @@ def _tested_grid(
     return grid, estimate_errors(grid, probes, at_jumps, build.exchange_errors, noise_left)
 
 
-def _sampled_grid(build: _Build, bands: int, tolerance: float, probes: Probes) -> Grid:
-    sampler, spent = (
-        Sampler(build.sweep, build.job, bands, probes),
-        build.exchange_errors[0] ** 2 / probes.size[0],
-    )
+def _sampled_grid(build: _Build, bands: int, tolerance: float) -> Grid:
+    probes = Probes(build.sweep, build.job._replace(sources=probe_directions(_PROBES)), every=6)
+    sampler = Sampler(build.sweep, build.job, bands, probes)
+    spent = build.exchange_errors[0] ** 2 / probes.size[0]
     target = np.sqrt(max((_AIM * tolerance) ** 2 - spent, (tolerance / 2) ** 2))
-    if spent > (0.9 * tolerance) ** 2:  # out of reach, so more samples would not show
+    if hopeless := spent > (0.9 * tolerance) ** 2:  # so more samples would not show
         target = max(_AIM * tolerance, 0.45 * np.sqrt(spent))
     for _ in range(3):
         reached, nodes = sampler.refine(target), sampler.at_nodes()
         grid, errors = _tested_grid(build, nodes, sampler.bands, probes, 0.2)
-        if errors.total_error <= tolerance or not reached or spent > (0.9 * tolerance) ** 2:
+        accepted = max(_ACCEPTED * tolerance, 1.03 * np.sqrt(target**2 + spent))
+        if errors.total_error <= min(accepted, tolerance) or not reached or hopeless:
             break
-        target *= 0.7
+        if grid.jumps is not None or not sampler.count_unsteady_cells():
+            target *= 0.8
     return _finished(grid, build, errors, probes, len(sampler.suns), nodes)
 
 
@@ -237,18 +240,10 @@ def build_grid(model: Spacecraft, settings: Settings) -> Grid:
     settings = settings.checked()
     bands = bands_for(DEFAULT_STEP if settings.step is None else settings.step)
     with _building(model, settings, 2 * bands**2, None) as build:
-        if settings.tolerance is not None and settings.step is None:
-            probes = Probes(
-                build.sweep, build.job._replace(sources=probe_directions(_PROBES)), every=6
-            )
-            # Cells cost next to nothing, so all their nodes are traced if those are close enough.
-            if model.traced or settings.tolerance < DEFAULT_TOLERANCE:
-                if (
-                    model.traced and settings.reflections is None
-                ):  # the probes show what this leaves out
-                    depth = choose_depth(build.sweep, build.job, settings.tolerance)
-                    build = build._replace(job=build.job._replace(depth=depth))
-                return _sampled_grid(build, bands, settings.tolerance, probes)
+        # Cells cost next to nothing, so all their nodes are traced if those are close enough.
+        tolerance = settings.tolerance if settings.step is None else None
+        if tolerance is not None and (model.traced or tolerance < DEFAULT_TOLERANCE):
+            return _sampled_grid(build, bands, tolerance)
         suns = distinct_nodes(bands)[0]
         checked_pixel(build.sweep.scene, build.job.pixel, len(suns))
         (nodes,) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])

@@ -19,22 +19,27 @@ from forces.surface.optics import INFRARED, SOLAR
 from forces.thermal import patches as patch
 from raytrace.geometry.lattice import round_down, typical_width
 from raytrace.geometry.scene import Scene
+from raytrace.sweep.creases import Creases, creases_of
 from raytrace.sweep.jobs import Job, Outcome
 from raytrace.sweep.sampling import first_nodes
 from raytrace.sweep.sweep import Sweep
 
 _PIXELS_ACROSS = 70
 _POSE_SPACING, _SPARSE_POSE_SPACING, _MOST_POSES = 0.35, 0.42, 48
-_ALONE_BANDS, _ALONE_SAMPLES = 36, 450
+_ALONE_BANDS, _ALONE_SAMPLES = 36, 250
 
 
 class _Nodes:
     """A table's nodes, and those of them that are traced."""
 
-    def __init__(self, bands: int, count: int | None) -> None:
+    def __init__(self, bands: int, count: int | None, creases: Creases | None = None) -> None:
         nodes, self._index = distinct_nodes(bands)
-        self.traced = nodes if count is None else nodes[first_nodes(bands, count, bands // 18 or 1)]
-        self._near = None if count is None else Kriging(self.traced).weights(nodes)
+        self.traced, self._near = nodes, None
+        if count is not None:
+            chosen, points = first_nodes(bands, count, bands // 18 or 1), nodes
+            if creases is not None:
+                points = np.hstack([nodes, np.abs(creases.cosines(nodes, posed=False))])
+            self.traced, self._near = nodes[chosen], Kriging(points[chosen]).weights(points, 1e-6)
 
     def table(self, values: Array) -> Array:
         """(band, latitude, longitude, columns) from the traced (n, band, columns)."""
@@ -110,13 +115,14 @@ def trace_planet_response(
     )
     grey = np.allclose(scene.coefficients(SOLAR), scene.coefficients(INFRARED), atol=1e-9)
     bands = (SOLAR,) if grey else (SOLAR, INFRARED)
-    fine = _Nodes(_ALONE_BANDS, _ALONE_SAMPLES if scene.traced and (sparse or rough) else None)
+    count = _ALONE_SAMPLES if scene.traced and (sparse or rough) else None
     suns, coarse = _poses(scene, poses, sparse, rough)
 
     alone = [(int(body), band) for body in np.unique(scene.body) for band in bands]
     reused = sunlit is not None and not joints
+    fine = {b: _Nodes(_ALONE_BANDS, count, creases_of(scene, b)) for b in dict(alone[reused:])}
     jobs = [
-        job._replace(sources=fine.traced, bands=(band,), suns=fine.traced, body=body)
+        job._replace(sources=fine[body].traced, bands=(band,), suns=fine[body].traced, body=body)
         for body, band in alone[reused:]
     ]
     jobs += [
@@ -139,8 +145,8 @@ def trace_planet_response(
             _gas_columns(near.of(sunlit.rows)).reshape(*nodes.shape[:2], 2, -1), 2, 0
         )
     for (body, band), outcome in zip(alone[reused:], outcomes, strict=False):
-        light[body, band:] = fine.table(_light_columns(outcome, panels)[:, None])
-        gas[body] = fine.table(_gas_columns(outcome.rows))
+        light[body, band:] = fine[body].table(_light_columns(outcome, panels)[:, None])
+        gas[body] = fine[body].table(_gas_columns(outcome.rows))
     posed = outcomes[len(alone) - reused :]
     lit = [_light_columns(own, panels).reshape(len(coarse.traced), len(bands), -1) for own in posed]
     struck = [_gas_columns(own.rows[:: len(bands)]) for own in posed]

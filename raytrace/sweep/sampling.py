@@ -19,6 +19,7 @@ from forces.thermal import patches as patch
 from forces.thermal.panel import panel_laws
 from raytrace.engines.tracer import craft_of
 from raytrace.sweep.accuracy import Probes
+from raytrace.sweep.creases import creases_of
 from raytrace.sweep.jobs import Job, Outcome, joined
 from raytrace.sweep.sweep import Sweep
 
@@ -85,20 +86,33 @@ class Sampler:
     def __init__(self, sweep: Sweep, job: Job, bands: int, probes: Probes) -> None:
         self._sweep, self._job, self._probes = sweep, job, probes
         self._joints, self._nugget = sweep.scene.model.craft.joints, _NUGGETS[2]
+        self._creases = creases_of(sweep.scene)
         self._set_bands(bands)
         self.suns = self._nodes[first_nodes(bands, _FIRST_SAMPLES)]
         self._take(sweep.run("sunlight", [job._replace(sources=self.suns)])[0])
 
+    def _embedded(self, suns: Array) -> Array:
+        return np.hstack([embedded(self._joints, suns), np.abs(self._creases.cosines(suns))])
+
     def _set_bands(self, bands: int) -> None:
         self.bands, self._nodes = bands, distinct_nodes(bands)[0]
-        self._points = embedded(self._joints, self._nodes)
-        # Cells with jumps get samples of their own, later.
-        self._steady = ~unsteady_cells(self._joints, bands)[cells_of(self._probes.suns, bands)]
-        self._corners = Weights(*bilinear_weights(self._probes.suns[self._steady], bands))
+        self._points = self._embedded(self._nodes)
+        # Cells with jumps may get samples of their own, later.
+        self._count(~unsteady_cells(self._joints, bands)[cells_of(self._probes.suns, bands)])
+
+    def _count(self, probes: Array) -> None:
+        self._steady = probes
+        self._corners = Weights(*bilinear_weights(self._probes.suns[probes], self.bands))
+
+    def count_unsteady_cells(self) -> bool:
+        """Let every probe count in the error, for a grid that keeps no jumps; false if all did."""
+        before = self._steady
+        self._count(np.ones_like(before))
+        return not before.all()
 
     def _take(self, samples: Outcome) -> None:
         self._samples, self._wrenches = samples, self._sweep.wrenches(samples)
-        self._kriging = Kriging(embedded(self._joints, self.suns))
+        self._kriging = Kriging(self._embedded(self.suns))
 
     def _error(self, nugget: float) -> float:
         index, weights = self._corners
@@ -110,7 +124,7 @@ class Sampler:
 
     def _choose_nugget(self) -> float:
         """The smoothing that best predicts the probes, which are no samples."""
-        points, probes = embedded(self._joints, self._probes.suns), self._probes
+        points, probes = self._embedded(self._probes.suns), self._probes
         errors = [
             probes.variance(self._kriging.weights(points, n).of(self._wrenches))[0]
             for n in _NUGGETS

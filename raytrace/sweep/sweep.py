@@ -80,28 +80,25 @@ class Sweep:
     def close(self) -> None:
         self._runner.close()
 
-    def _pieces(self, job: Job) -> list[Job]:
+    def _pieces(self, job: Job, total: int) -> list[Job]:
+        """`total` counts the directions of all the jobs that run together."""
         work = pixels_per_view(self.scene, job.pixel) + 50 * self.scene.traced
-        most = 256 if self._engine == "cuda" else 64
+        most = 256 if self._engine == "cuda" else 128
         size = int(np.clip(_PIXELS_PER_JOB.get(self._engine, 2e8) / work, 1, most))
-        # Short pieces let the cores finish together.
-        size = (
-            min(size, max(int(np.clip(2e7 / work, 4, 32)), len(job.sources) // 32))
-            if self._engine != "cuda"
-            else size
-        )
+        if self._engine != "cuda":  # short pieces let the cores finish together
+            size = min(size, max(int(np.clip(1e7 / work, 4, 32)), total // 32))
         return [job.piece(start, size) for start in range(0, len(job.sources), size)]
 
     def run(self, stage: str, jobs: Sequence[Job]) -> list[Outcome]:
         """One outcome per job, however long the job is."""
-        split = [self._pieces(job) for job in jobs]
+        total = sum(len(job.sources) for job in jobs)
+        split = [self._pieces(job, total) for job in jobs]
         pieces = [piece for own in split for piece in own]
         keys = [piece.key(self._context) for piece in pieces]
         known = self._journal.finished if self._journal else {}
         outcomes = {i: known[key] for i, key in enumerate(keys) if key in known}
         todo = [i for i in range(len(pieces)) if i not in outcomes]
         done = sum(len(pieces[i].sources) for i in outcomes)
-        total = sum(len(job.sources) for job in jobs)
         self._progress(stage, done, total)
         with closing(self._runner.run([pieces[i] for i in todo])) as results:
             for index, outcome in results:

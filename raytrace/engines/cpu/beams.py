@@ -29,7 +29,7 @@ from forces.base.vectors import (
 from forces.surface import tally
 from raytrace.engines.cpu.raster import BUNDLE, LONGEST_RUN, RUN, Canvas, Frame, cast_bundle
 from raytrace.geometry.rays import POSE, Geometry, geometry, nearest
-from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL, LONG_EDGE, SPECULAR
+from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL, LONG_EDGE, MATE, SPECULAR
 from raytrace.geometry.simd import advanced, pointer
 
 # Runs are sorted into beams whenever this many have been found, which bounds the memory.
@@ -42,8 +42,8 @@ _FEW_PIXELS = 3
 _NORMAL, _LEVEL, _POWER, _BOUNCE, _FROM, _TO, _PIXELS, _SLANT = 12, 15, 16, 17, 18, 19, 20, 21
 BEAM = 23
 # What one beam puts on one facet.
-_FACET, _RUNS, _COUNT, _SUM_X, _SUM_Y = range(5)
-GROUP = 5
+# _NEXT is where its next run goes in the mirrored beam; −1 if there is none.
+_FACET, _RUNS, _COUNT, _SUM_X, _SUM_Y, _NEXT, _SETTLED, GROUP = range(8)
 # Counters shared by the steps below.
 _BEAMS, _RECORDS, _HIT_PIXELS, _FULL = range(4)
 
@@ -84,7 +84,7 @@ def _group_by_facet(work: Buffers, count: int) -> int:
             index = work.group_of[run[3]] = groups
             groups += 1
             group = advanced(work.groups, GROUP * index)
-            group[_FACET] = run[3]
+            group[_FACET], group[_NEXT], group[_SETTLED] = run[3], -1, 0
             group[_RUNS] = group[_COUNT] = group[_SUM_X] = group[_SUM_Y] = 0
         group, length = advanced(work.groups, GROUP * index), np.int64(run[2] - run[1])
         group[_RUNS] += 1
@@ -107,6 +107,13 @@ def _record(work: Buffers, side: int) -> Any:
     return advanced(work.light, index * tally.COLUMNS)
 
 
+@inlined
+def _lot(place: Vector, pixel: float) -> float:
+    """A number from 0 to 1 that is as good as random, from the low digits of a position."""
+    mixed = dot(place, (3571.7, 5023.3, 7919.1)) / pixel
+    return float(mixed - np.floor(mixed))
+
+
 @helper
 def _deliver(
     work: Buffers,
@@ -117,10 +124,10 @@ def _deliver(
     pixel: float,
     power: float,
     bounce: int,
-    depth: tuple[int, float],
+    depth: tuple[int, float, float],
     room: tuple[int, int],
 ) -> None:
-    """Tally the `count` runs that a beam found, and stack a beam for each facet that mirrors it."""
+    """Tally the `count` runs that a beam found, and stack a beam for each facet or quad that mirrors it."""
     waiting = work.counters[_BEAMS]
     next_run = int(work.beams[(waiting - 1) * BEAM + _TO]) if waiting else 0
     groups = _group_by_facet(work, count)
@@ -131,7 +138,6 @@ def _deliver(
         group = advanced(work.groups, GROUP * index)
         work.group_of[group[_FACET]] = -1
         work.counters[_HIT_PIXELS] += group[_COUNT]
-        runs, group[_RUNS] = group[_RUNS], -1
         facet = advanced(facets, FACET * group[_FACET])
         at = POSE * int(facet[BODY])
         normal = turned(poses, at, read(facet, 0))
@@ -156,8 +162,16 @@ def _deliver(
             accumulate(light, tally.MIRRORED_MOMENTUM, frame.d, power * area)
             accumulate(light, tally.MIRRORED_MOMENT, cross(place, frame.d), power * area)
         onward = power * facet[SPECULAR + side]
-        if bounce == depth[0] or onward <= depth[1]:
+        if bounce == depth[0] or onward <= depth[1] or group[_SETTLED]:
             continue
+        runs, pixels, mate = group[_RUNS], group[_COUNT], group
+        if facet[MATE] >= 0 and work.group_of[int(facet[MATE])] >= 0:
+            mate = advanced(work.groups, GROUP * work.group_of[int(facet[MATE])])
+            runs, pixels, mate[_SETTLED] = runs + mate[_RUNS], pixels + mate[_COUNT], 1
+        if onward * pixels < depth[2]:
+            if onward * pixels <= depth[2] * _lot(place, pixel):
+                continue
+            onward = depth[2] / pixels
         beam = advanced(work.beams, waiting * BEAM)
         waiting += 1
         write(beam, 0, plus(frame.origin, normal, 2 * (level - dot(normal, frame.origin))))
@@ -166,19 +180,20 @@ def _deliver(
         write(beam, 9, mirrored(frame.d, normal))
         write(beam, _NORMAL, normal)
         beam[_LEVEL], beam[_POWER], beam[_BOUNCE] = level, onward, bounce + 1
-        beam[_FROM], beam[_TO], beam[_PIXELS] = next_run, next_run + runs, group[_COUNT]
+        beam[_FROM], beam[_TO], beam[_PIXELS] = next_run, next_run + runs, pixels
         edge = turned(poses, at, read(facet, LONG_EDGE))
         beam[_SLANT], beam[_SLANT + 1] = dot(edge, frame.v), -dot(edge, frame.u)
-        group[_RUNS] = next_run
+        mate[_NEXT] = next_run + group[_RUNS]
+        group[_NEXT] = next_run
         next_run += runs
     if waiting > work.counters[_BEAMS]:
         work.counters[_BEAMS] = waiting
         for k in range(count):
             run = advanced(work.found, RUN * k)
             group = advanced(work.groups, GROUP * run[3])
-            if group[_RUNS] >= 0:
-                write(work.runs, RUN * group[_RUNS], read(run, 0))
-                group[_RUNS] += 1
+            if group[_NEXT] >= 0:
+                write(work.runs, RUN * group[_NEXT], read(run, 0))
+                group[_NEXT] += 1
 
 
 @inlined
@@ -204,7 +219,7 @@ def _follow_beams(
     facets: Any,
     pixel: float,
     clearance: float,
-    depth: tuple[int, float],
+    depth: tuple[int, float, float],
     room: tuple[int, int],
 ) -> float:
     """Empty the stack of beams; return the power (in pixels) that left the spacecraft."""
@@ -249,7 +264,7 @@ def trace_view(
     rows: int,
     pixel: float,
     clearance: float,
-    depth: tuple[int, float],
+    depth: tuple[int, float, float],
     stack: tuple[Array, Array],
     surfaces: tuple[Array, Array, Array, Array],
     arrays: tuple[Array, ...],

@@ -45,7 +45,7 @@ class CpuEngine:
                 view.rows,
                 view.pixel,
                 scene.clearance,
-                (depth.reflections, depth.faintest),
+                (depth.reflections, depth.faintest, depth.roulette),
                 work.stack,
                 work.surfaces,
                 tuple(work.buffers),

@@ -58,7 +58,7 @@ def compile_kernels() -> None:
         0,
         1.0,
         0.0,
-        (0, 0.0),
+        (0, 0.0, 0.0),
         work.stack,
         work.surfaces,
         tuple(work.buffers),
