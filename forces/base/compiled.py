@@ -1,5 +1,6 @@
 """The ways in which this project compiles with numba."""
 
+import gc
 import hashlib
 import re
 import sys
@@ -39,17 +40,22 @@ def _source_stamp(module: str) -> bytes:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_sources(module)))).digest()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: bool) -> Any:
     """Compile on first use and keep the machine code on disk where a folder is writable."""
     try:
-        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     except RuntimeError:
-        return numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     # numba looks at the kernel's own file only, though helpers and constants are compiled in too.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:
         vars(index)["_source_stamp"] = _source_stamp(function.__module__)
     return compiled
+
+
+def in_place_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing. It needs no reference counts, and so compiles faster."""
+    return kernel(function, _nrt=False)
 
 
 def _called_by_kernels(function: Callable[..., Any], **options: bool) -> Any:
@@ -95,3 +101,22 @@ class _Announcer(event.Listener):
 
 
 event.register("numba:compile", _Announcer())
+
+
+class _CollectorPause(event.Listener):
+    """Compiling makes millions of objects, and Python's garbage collector would keep searching them."""
+
+    def __init__(self) -> None:
+        self._enabled: list[bool] = []
+
+    def on_start(self, started: Any) -> None:
+        self._enabled.append(gc.isenabled())
+        if _sources(started.data["dispatcher"].py_func.__module__):
+            gc.disable()
+
+    def on_end(self, ended: Any) -> None:
+        if self._enabled and self._enabled.pop():
+            gc.enable()
+
+
+event.register("numba:compile", _CollectorPause())

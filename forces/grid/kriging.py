@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from forces.base.compiled import helper, kernel
+from forces.base.compiled import helper, in_place_kernel
 from forces.base.constants import Array
 from forces.base.progress import in_threads
 from forces.spacecraft.joints import Joint, pose
@@ -37,7 +37,7 @@ def _covariance(a: Array, b: Array) -> float:
     return float((1 + distance) * np.exp(-distance))
 
 
-@kernel
+@in_place_kernel
 def _solve(
     points: Array, queries: Array, index: Array, nugget: float, factor: Array, weights: Array
 ) -> None:

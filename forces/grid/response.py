@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import helper, inlined, kernel
+from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.vectors import Vector, accumulate, cross, dot, plus, read, scaled, turned, write
 from forces.surface import tally
@@ -237,7 +237,7 @@ def _add_light(
         response[k] += response[BUS + k]
 
 
-@kernel
+@in_place_kernel
 def _respond(
     starts: Array, lit: Array, light: Array, sides: Sides, coefficients: Array, exchange: ZoneResponse,
     weights: Array, poses: Array, suns: Array, arm: Vector, pixel: float, work: tuple[Array, ...],

@@ -219,7 +219,7 @@ class ForceTable(Contents, ABC):
             return np.zeros((len(index), 6))
         own = own_patches(self.craft, patches, selection.bus_only).reshape(-1, *patches.shape[-2:])
         each = np.full(len(index), flux, float)
-        return np.asarray(patch.weighted_recoil(self._laws, own, index, weights, each))
+        return patch.weighted_recoil(self._laws, own, index, weights, each)
 
     @abstractmethod
     def panel_light(self, suns: Array) -> Array:

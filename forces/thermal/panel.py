@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from forces.base.compiled import helper, inlined, kernel
+from forces.base.compiled import helper, in_place_kernel, inlined, kernel
 from forces.base.constants import STEFAN_BOLTZMANN, Array
 from forces.spacecraft.properties import Panel
 from forces.surface.materials import Material
@@ -105,7 +105,7 @@ def reemitted_fractions(law: Array) -> tuple[float, float]:
     return front * (back + link) / both, back * (front + link) / both
 
 
-@kernel
+@in_place_kernel
 def _slopes(law: Array, kelvin: float) -> tuple[float, float, float]:
     front, back = emission(law, FRONT, kelvin)[1], emission(law, BACK, kelvin)[1]
     return front, back, conductance(law, kelvin, kelvin)

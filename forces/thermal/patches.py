@@ -7,7 +7,7 @@ area, and the force and torque (N, N·m) per W/m² emitted by its front and by i
 
 import numpy as np
 
-from forces.base.compiled import helper, kernel
+from forces.base.compiled import helper, in_place_kernel
 from forces.base.constants import Array
 from forces.thermal.panel import BACK, FRONT, balance, heating
 
@@ -36,22 +36,26 @@ def recoil(laws: Array, patches: Array, flux: float) -> Array:
         return np.zeros((len(patches), 6))
     index, ones = np.arange(len(patches))[:, None], np.ones((len(patches), 1))
     patches = np.ascontiguousarray(patches, "f4")
-    return np.asarray(
-        weighted_recoil(laws, patches, index, ones, np.full(len(patches), float(flux)))
-    )
+    return weighted_recoil(laws, patches, index, ones, np.full(len(patches), float(flux)))
 
 
-@kernel
 def weighted_recoil(
     laws: Array, patches: Array, index: Array, weights: Array, flux: Array
 ) -> Array:
     """For each row of `index`, the sum of those sets' `recoil` times `weights`, at the row's flux."""
     totals = np.zeros((len(index), 6))
+    _add_weighted(totals, laws, patches, index, weights, flux)
+    return totals
+
+
+@in_place_kernel
+def _add_weighted(
+    totals: Array, laws: Array, patches: Array, index: Array, weights: Array, flux: Array
+) -> None:
     for i in range(len(index)):
         for k in range(index.shape[1]):
             if weights[i, k] != 0:
                 add_recoil(totals[i], laws, patches[index[i, k]], flux[i], weights[i, k])
-    return totals
 
 
 def by_panel(patches: Array, values: Array, panels: int) -> Array:
@@ -91,7 +95,7 @@ def merged(patches: Array, panels: int) -> Array:
     return result[: _merge(patches, buckets, np.empty(2 * _BUCKETS, np.int64), result)]
 
 
-@kernel
+@in_place_kernel
 def _merge(patches: Array, buckets: Array, used: Array, result: Array) -> int:
     for patch in patches:
         from_back = patch[FRONT_LIGHT] < patch[BACK_LIGHT]

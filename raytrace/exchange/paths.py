@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import helper, inlined, kernel
+from forces.base.compiled import helper, in_place_kernel, inlined, kernel
 from forces.base.constants import Array
 from forces.base.vectors import (
     Vector,
@@ -169,7 +169,7 @@ def _start_random(random: Any, seed: int, zone: int, ray: int) -> None:
     random[0] ^= random[0] >> np.uint64(29)
 
 
-@kernel
+@in_place_kernel
 def _follow(
     nodes: Array, leaves: Array, poses: Array, stack: tuple[Array, Array], enclosure: Enclosure,
     sources: Emitters, first_zone: int, bands: tuple[int, int], tilt: float, cover: float, seed: int,

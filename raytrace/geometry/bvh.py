@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import helper, kernel
+from forces.base.compiled import helper, in_place_kernel
 from forces.base.constants import Array
 
 NODE_ROWS = 7
@@ -38,7 +38,14 @@ def build_bvh(
     starts = np.searchsorted(body[order], np.arange(bodies + 1))
     # Rounding in the traversal must never drop a triangle that touches its box.
     margin = 1e-6 * float(np.abs(corners).max(initial=0.0))
-    nodes, spans = _grow(boxes, order, starts, width, leaf_size, margin)
+    most = len(order) + bodies
+    nodes, spans = np.empty((most, NODE_ROWS, width), "f4"), np.empty((most, 2), np.int64)
+    work = (
+        np.empty((most, 3), np.int64), np.empty((_BINS + 1, 6), "f4"), np.empty((2, _BINS)),
+        np.empty((width, 6), "f4"), np.empty(width, np.int64), np.empty(width, np.int64),
+    )  # fmt: skip
+    node_count, leaf_count = _grow(boxes, order, starts, leaf_size, margin, nodes, spans, work)
+    nodes, spans = nodes[:node_count].copy(), spans[:leaf_count]
 
     places = spans[:, :1] + np.arange(leaf_size)
     used = places < spans[:, 1:]
@@ -125,19 +132,14 @@ def _split(
     return cut
 
 
-@kernel
+@in_place_kernel
 def _grow(
-    boxes: Array, order: Array, starts: Array, width: int, leaf_size: int, margin: float
-) -> tuple[Array, Array]:
-    bodies = len(starts) - 1
-    most = len(order) + bodies
-    nodes = np.empty((most, NODE_ROWS, width), np.float32)
-    pending = np.empty((most, 3), np.int64)
-    spans = np.empty((most, 2), np.int64)
-    bins = np.empty((_BINS + 1, 6), np.float32)
-    sums = np.empty((2, _BINS))
-    child_box = np.empty((width, 6), np.float32)
-    first, last = np.empty(width, np.int64), np.empty(width, np.int64)
+    boxes: Array, order: Array, starts: Array, leaf_size: int, margin: float, nodes: Array,
+    spans: Array, work: tuple[Array, ...],
+) -> tuple[int, int]:  # fmt: skip
+    """Fill `nodes`, and each leaf's span of `order`; return how many there are of both."""
+    bodies, width = len(starts) - 1, nodes.shape[2]
+    pending, bins, sums, child_box, first, last = work
     for body in range(bodies):
         pending[body, 0], pending[body, 1], pending[body, 2] = starts[body], starts[body + 1], 0
     node, node_count, leaf_count = 0, bodies, 0
@@ -176,4 +178,4 @@ def _grow(
                 nodes[node, 6, c] = node_count
                 node_count += 1
         node += 1
-    return nodes[:node_count].copy(), spans[:leaf_count].copy()
+    return node_count, leaf_count

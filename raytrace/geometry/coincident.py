@@ -18,7 +18,6 @@ from meshes.drawing import with_triangles
 from meshes.duplicates import lined, precedence
 from meshes.spacecraft import Spacecraft, area_vectors, point_keys
 from raytrace.geometry.probes import facets_behind
-from raytrace.geometry.rays import new_stack
 from raytrace.geometry.scene import Scene
 
 _SAMPLES = 20_000
@@ -42,10 +41,8 @@ def _coincident_pairs(scene: Scene) -> tuple[Array, Array]:
         [scene.centroid[rare], np.einsum("nc,nci->ni", weights, scene.triangles[spread])]
     )
     normal, reach = scene.normal[facets], np.full(len(facets), 2 * scene.clearance)
-    met, _ = facets_behind(
-        *scene.bvh[:2], new_stack(), points + scene.clearance * normal, -normal,
-        scene.body[facets], 0 * reach, reach, -1.0 - facets,
-    )  # fmt: skip
+    above = points + scene.clearance * normal
+    met, _ = facets_behind(scene.bvh, above, -normal, scene.body[facets], 0, reach, -1.0 - facets)
     cosine = inner(scene.normal[met], normal)
     matters = (met >= 0) & (np.abs(cosine) > 0.99999)
     matters &= (material[met] != material[facets]) | (sided[facets] & (cosine < 0))

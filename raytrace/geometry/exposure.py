@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forces.base.compiled import helper, inlined, kernel
+from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
 from forces.base.progress import in_threads
 from forces.base.vectors import Vector, accumulate, plus, read, scaled, tangents, triangle_point
@@ -47,20 +47,19 @@ def _sees_space(
     return False
 
 
-@kernel
+@in_place_kernel
 def exposure(
     nodes: Array, leaves: Array, stack: tuple[Array, Array], triangles: Array, normals: Array,
     bodies: Array, shells: Array, facets: Array, divisions: Array, directions: Array, clearance: float,
-    contact: float,
-) -> Array:  # fmt: skip
-    """For both sides of `facets`, (k, 2, 5): the share that sees space, the part of that share
-    which no later facet coincides with, and that part times its centroid.
+    contact: float, result: Array,
+) -> None:  # fmt: skip
+    """Add to `result` (k, 2, 5), for both sides of `facets`: the share that sees space, the part of
+    that share which no later facet coincides with, and that part times its centroid.
 
     A facet is sampled at the centres of `divisions`² equal triangles. A surface nearer than
     `contact` buries a point at once.
     """
-    scene = geometry(nodes, leaves, nodes, stack[0], stack[1])
-    result = np.zeros((len(facets), 2, 5))
+    scene = geometry(nodes, leaves, normals, stack[0], stack[1])  # no poses are read
     for index, facet in enumerate(facets):
         count, body, normal = divisions[index], bodies[facet], read(normals[facet], 0)
         weight = 1.0 / count**2
@@ -79,7 +78,6 @@ def exposure(
                         if _covering(scene, body, facet, point, normal, clearance) < 0:
                             result[index, side, 1] += weight
                             accumulate(result[index, side], 2, point, weight)
-    return result
 
 
 def exposed_fractions(scene: OrientedFacets, facets: Array) -> Array:
@@ -102,7 +100,9 @@ def _probed(scene: OrientedFacets, facets: Array) -> Array:
 
     def fractions(own: Array) -> Array:
         chosen = facets[own], divisions[own], escape_directions(rays), scene.clearance, contact
-        return np.asarray(exposure(*tree, new_stack(), *facet_arrays, *chosen))
+        result = np.zeros((len(own), 2, 5))
+        exposure(*tree, new_stack(), *facet_arrays, *chosen, result)
+        return result
 
     pieces = np.array_split(np.arange(len(facets)), min(len(facets), 16))
     return np.concatenate(in_threads(fractions, pieces))

@@ -13,7 +13,6 @@ from forces.thermal.laws import reemitted, unlit_emission
 from meshes.spacecraft import Spacecraft
 from raytrace.geometry.bvh import build_bvh
 from raytrace.geometry.probes import facets_behind
-from raytrace.geometry.rays import new_stack
 
 _LEAST_TRIANGLES = 200_000
 _CUBES_ACROSS = 80
@@ -64,19 +63,9 @@ def _shut_in(model: Spacecraft) -> Array:
     )
     for own in directions:
         origins = points[shut].reshape(-1, 3)
-        near, bodies = (
-            np.full(len(origins), 1e-6 * size),
-            np.repeat(body[small[starts[shut]]], len(own)),
-        )
+        bodies = np.repeat(body[small[starts[shut]]], len(own))
         met, _ = facets_behind(
-            *bvh[:2],
-            new_stack(),
-            origins,
-            np.tile(own, (shut.sum(), 1)),
-            bodies,
-            near,
-            1e15 + near,
-            0 * near,
+            bvh, origins, np.tile(own, (shut.sum(), 1)), bodies, 1e-6 * size, 1e15
         )
         shut[shut] = (met.reshape(-1, len(own)) >= 0).all(axis=1)
     return np.asarray(small[np.repeat(shut, sizes)])

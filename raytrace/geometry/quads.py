@@ -28,7 +28,9 @@ def quads_of(facets: Facets, specular: Array) -> Quads:
     same = np.diff(key[order], prepend=np.nan, append=np.nan) == 0
     first = np.nonzero(same[1:-1] & ~same[:-2] & ~same[2:])[0]
     a, b = order[first], order[first + 1]
-    flat = (length(facets.normal[a] - facets.normal[b]) < _FLAT) & (facets.body[a] == facets.body[b])
+    flat = (length(facets.normal[a] - facets.normal[b]) < _FLAT) & (
+        facets.body[a] == facets.body[b]
+    )
     for own, other in ((a, b), (b, a)):
         apex = triangles[other, (longest[other] + 2) % 3] - facets.centroid[own]
         flat &= np.abs(inner(apex, facets.normal[own])) < facets.clearance / 4

@@ -143,7 +143,7 @@ def nearest_in_body(
                 met &= met - 1
                 if entries[STACK + lane] < reach:
                     facet, reach = int(leaf[9 * LANES + lane]), entries[STACK + lane]
-    return facet, float(reach)
+    return facet, np.float64(reach)
 
 
 @inlined

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from forces.base.compiled import helper, kernel
+from forces.base.compiled import helper, in_place_kernel
 from forces.base.constants import Array
 from forces.base.directions import inner
 from meshes.spacecraft import point_keys
@@ -23,21 +23,18 @@ def _root(parents: Array, facet: int) -> int:
     return facet
 
 
-@kernel
-def _shells(edges: Array, facets: Array, senses: Array, count: int) -> tuple[Array, Array]:
-    """Each facet's shell, and whether each shell is open, from half-edges sorted by edge."""
-    shell, leaky, balance = np.arange(count), np.zeros(count, np.bool_), 0
+@in_place_kernel
+def _join(edges: Array, facets: Array, senses: Array, shell: Array, leaky: Array) -> None:
+    """Join facets into shells, from half-edges sorted by edge, and flag those with an open edge."""
+    balance = 0
     for k in range(len(edges)):
         balance += senses[k]
         if k + 1 < len(edges) and edges[k + 1] == edges[k]:
             shell[_root(shell, facets[k])] = _root(shell, facets[k + 1])
         elif balance:
             leaky[facets[k]], balance = True, 0
-    is_open = np.zeros(count, np.bool_)
-    for facet in range(count):
+    for facet in range(len(shell)):
         shell[facet] = _root(shell, facet)
-        is_open[shell[facet]] |= leaky[facet]
-    return shell, is_open
 
 
 def outward_senses(scene: Facets) -> Array:
@@ -47,7 +44,9 @@ def outward_senses(scene: Facets) -> Array:
     end = start[:, [1, 2, 0]]
     edges, senses = (start + end).ravel(), ((start < end).astype(np.int8) - (start > end)).ravel()
     order = np.argsort(edges)
-    shell, is_open = _shells(edges[order], order // 3, senses[order], count)
+    shell, leaky = np.arange(count), np.zeros(count, bool)
+    _join(edges[order], order // 3, senses[order], shell, leaky)
+    is_open = np.bincount(shell, leaky, count) > 0
     cones = inner(scene.centroid[:count], scene.normal[:count]) * scene.area[:count]
     outward = np.sign(np.bincount(shell, cones, count)) * ~is_open
 

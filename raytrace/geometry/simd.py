@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
@@ -72,14 +72,13 @@ def _ternary(emit: Callable[..., Any]) -> Any:
 
 
 def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any) -> None:
-    apply = _binary(emit, result)
+    # Typed and lowered directly, since an overload would be compiled for each pair of types.
+    @type_callable(symbol)
+    def typer(_: Any) -> Any:
+        return lambda a, b: result if isinstance(a, _Vector) or isinstance(b, _Vector) else None
 
-    @overload(symbol, jit_options={"forceinline": True})
-    def choose(a: Any, b: Any) -> Any:
-        def on_vectors(a: Any, b: Any) -> Any:
-            return apply(a, b)
-
-        return on_vectors if isinstance(a, _Vector) or isinstance(b, _Vector) else None
+    for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(symbol, *pair)(_lanewise(emit))
 
 
 def _comparison(sign: str) -> Callable[..., Any]:

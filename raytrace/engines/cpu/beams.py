@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import helper, inlined, kernel
+from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
 from forces.base.vectors import (
     Vector,
@@ -253,7 +253,7 @@ def _follow_beams(
     return escaped
 
 
-@kernel
+@in_place_kernel
 def trace_view(
     nodes: Array,
     leaves: Array,
