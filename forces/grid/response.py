@@ -173,7 +173,7 @@ def _panel_patches(
         ):
             if area * kept[i] <= 1e-12 * covered[i] or absorbed + behind[i] <= 1e-30:
                 continue
-            row, back = patches[made], int(sides.is_back[side])
+            row, back = patches[made], np.int64(sides.is_back[side])
             made += 1
             area, place = area * kept[i], scaled(place, kept[i])
             row[patch.PANEL], row[patch.AREA] = sides.panel[side], area

@@ -129,7 +129,7 @@ def _deliver(
 ) -> None:
     """Tally the `count` runs that a beam found, and stack a beam for each facet or quad that mirrors it."""
     waiting = work.counters[_BEAMS]
-    next_run = int(work.beams[(waiting - 1) * BEAM + _TO]) if waiting else 0
+    next_run = np.int64(work.beams[(waiting - 1) * BEAM + _TO]) if waiting else 0
     groups = _group_by_facet(work, count)
     if waiting + groups > room[0] or next_run + count > room[1]:
         work.counters[_FULL] = 1
@@ -139,7 +139,7 @@ def _deliver(
         work.group_of[group[_FACET]] = -1
         work.counters[_HIT_PIXELS] += group[_COUNT]
         facet = advanced(facets, FACET * group[_FACET])
-        at = POSE * int(facet[BODY])
+        at = POSE * np.int64(facet[BODY])
         normal = turned(poses, at, read(facet, 0))
         level = facet[LEVEL] + dot(normal, read(poses, at + 9))
         cosine = -dot(normal, frame.d)
@@ -165,8 +165,8 @@ def _deliver(
         if bounce == depth[0] or onward <= depth[1] or group[_SETTLED]:
             continue
         runs, pixels, mate = group[_RUNS], group[_COUNT], group
-        if facet[MATE] >= 0 and work.group_of[int(facet[MATE])] >= 0:
-            mate = advanced(work.groups, GROUP * work.group_of[int(facet[MATE])])
+        if facet[MATE] >= 0 and work.group_of[np.int64(facet[MATE])] >= 0:
+            mate = advanced(work.groups, GROUP * work.group_of[np.int64(facet[MATE])])
             runs, pixels, mate[_SETTLED] = runs + mate[_RUNS], pixels + mate[_COUNT], 1
         if onward * pixels < depth[2]:
             if onward * pixels <= depth[2] * _lot(place, pixel):
@@ -200,7 +200,7 @@ def _deliver(
 def _cast_rays(scene: Geometry, work: Buffers, beam: Any, pixel: float, clearance: float) -> int:
     frame, normal, count = _frame(beam), read(beam, _NORMAL), 0
     near = clearance / dot(normal, frame.d)
-    for k in range(int(beam[_FROM]), int(beam[_TO])):
+    for k in range(np.int64(beam[_FROM]), np.int64(beam[_TO])):
         row, first, end = read(work.runs, RUN * k)
         for column in range(first, end):
             start = _point(frame, pixel, float(column), float(row), normal, beam[_LEVEL])
@@ -226,8 +226,8 @@ def _follow_beams(
     escaped = 0.0
     while work.counters[_BEAMS] and not work.counters[_FULL]:
         beam = advanced(work.beams, (work.counters[_BEAMS] - 1) * BEAM)
-        frame, power, bounce = _frame(beam), beam[_POWER], int(beam[_BOUNCE])
-        first, end, count = int(beam[_FROM]), int(beam[_TO]), 0
+        frame, power, bounce = _frame(beam), beam[_POWER], np.int64(beam[_BOUNCE])
+        first, end, count = np.int64(beam[_FROM]), np.int64(beam[_TO]), 0
         escaped += power * beam[_PIXELS]
         if 0 < beam[_PIXELS] <= _FEW_PIXELS:
             count, end = _cast_rays(scene, work, beam, pixel, clearance), first

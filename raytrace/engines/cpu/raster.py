@@ -164,7 +164,7 @@ def _prepare(table: Any, a: Vector, b: Vector, c: Vector) -> int:
     store(table, _AC, ac[0] / ac[1])
     store(table, _GX, (ab[2] * ac[1] - ac[2] * ab[1]) / area)
     store(table, _GY, (ac[2] * ab[0] - ab[2] * ac[0]) / area)
-    return int(bits(absolute(area) > 1e-5))
+    return np.int64(bits(absolute(area) > 1e-5))
 
 
 @inlined
@@ -233,13 +233,13 @@ def _read_back(canvas: Canvas, runs: Any, groups: int, found: Any, count: int) -
 def _is_hidden(canvas: Canvas, runs: Any, box: Any) -> bool:
     """Whether all of a tile's pixels within a box (depth, columns, rows) already show something nearer."""
     left, top = runs[1], runs[0]
-    for group in range((int(box[3]) - top) // LANES, (int(box[4]) - top) // LANES + 1):
+    for group in range((np.int64(box[3]) - top) // LANES, (np.int64(box[4]) - top) // LANES + 1):
         y, start = (
             load(canvas.table, _ROW + group * LANES),
             canvas.marks[_PLACE + group] - left * LANES,
         )
         within = (y >= box[3]) & (y <= box[4])
-        for column in range(int(box[1]), int(box[2]) + 1):
+        for column in range(np.int64(box[1]), np.int64(box[2]) + 1):
             if bits(within & (load(canvas.depth, start + column * LANES) >= box[0])):
                 return False
     return True

@@ -13,6 +13,7 @@ from forces.base.progress import COMPILE_LISTENERS, checked_threads
 from forces.grid.response import NO_EXCHANGE, Sides, respond
 from forces.surface import tally
 from forces.surface.tally import Tally
+from forces.thermal.patches import PATCH, recoil
 from raytrace.engines.cpu import beams
 from raytrace.engines.cpu.workspace import Workspace
 
@@ -42,6 +43,8 @@ def finish_warm_up() -> None:
         if process.poll() is None:
             for listener in COMPILE_LISTENERS:
                 listener("beams")
+            # The panels' kernel comes next, and this process has nothing else to do.
+            recoil(np.zeros((1, 1)), np.zeros((1, 1, PATCH)), 0.0)
             process.wait()
 
 
