@@ -28,19 +28,22 @@ from forces.planets.bodies import BODIES
 from forces.planets.light import planet_beams
 from raytrace.engines.cuda.device import driver_present
 from raytrace.engines.cuda.engine import CudaEngine
+from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.accuracy import probe_directions
+from raytrace.sweep.jobs import Job, Worker
 from tools.benchmark_release import cad, default, startup, tolerance
 from tools.benchmark_set import BENCHMARK_SET, DATA, lro_example, uniform_model
-from tools.host_cupy import HostCupy
+from tools.host_cupy import HostCupy, InstantCupy
 from tools.peers import Baseline, Mitsuba, bounding_rectangle
 from tools.timing import best_seconds, geometric_mean, in_a_process, print_row, run_sections
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 _DIRECTIONS = 8
+_LAUNCH_SECONDS = 30e-6  # assumed for the driver, which no stand-in can time
 
 
 def _models() -> list[tuple[str, Any, float]]:
@@ -101,37 +104,39 @@ def engines() -> None:
 
 
 def host() -> None:
-    """What the host does for each of the cuda engine's directions, with the kernel run on the host.
+    """What the host does for each of the cuda engine's directions, and what the kernels count.
 
-    The cap is the number of CPU cores that an infinitely fast GPU would match.
+    The cap is the number of CPU cores that an infinitely fast GPU would match. These meshes have no
+    panels, so the host gets the same few sums for each direction whatever the kernels find.
     """
-    print_row(
-        "mesh", "host (ms)", "one core (ms)", "cap", "pixels", "rays", "node visits", "atomics"
+    heads = (
+        "host (ms)",
+        "launches",
+        "one core (ms)",
+        "cap",
+        "pixels",
+        "rays",
+        "node visits",
+        "atomics",
     )
-    suns, caps = probe_directions(16), []
+    print_row("mesh", *heads)
+    suns, caps = probe_directions(256), []
     with tempfile.TemporaryDirectory() as folder:
         for name, model, pixel in _models():
-            scene, cupy = Scene(model), HostCupy(Path(folder))
-            core, device = Tracer(scene, "cpu"), Tracer(scene, "cpu")
-            device.engine = CudaEngine(scene, cupy)
-            device.responses(suns[:2], 30 * pixel, 3)
-            cupy.counts[:] = 0
-            spent = best_seconds(
-                partial(device.responses, suns, pixel, 3),
-                1,
-                lambda c=cupy: time.process_time() - c.seconds,
-            )
-            alone = best_seconds(partial(core.responses, suns, pixel, 3), 2, time.process_time)
-            pixels = sum(view.rows * view.columns for view in views(scene, suns, pixel))
-            caps.append(alone / spent)
-            print_row(
-                name,
-                1e3 * spent / len(suns),
-                1e3 * alone / len(suns),
-                caps[-1],
-                *np.array([pixels, *cupy.counts]) / len(suns),
-            )
-    print_row("geometric mean", "", "", geometric_mean(caps))
+            scene, job, some = Scene(model), Job(suns, pixel, Depth(3)), suns[32::128]
+            worker, instant = Worker(scene, "cpu", None, scene), InstantCupy(None)
+            sixteen = partial(worker.run, job._replace(sources=suns[::16]))
+            core = best_seconds(sixteen, 2, time.process_time) / 16
+            worker.tracer().engine = CudaEngine(scene, instant)
+            spent = best_seconds(partial(worker.run, job), 3, time.process_time) / len(suns)
+            launches = len(instant.launches) / 3 / len(suns)
+            caps.append(core / (spent + _LAUNCH_SECONDS * launches))
+            worker.tracer().engine = CudaEngine(scene, counting := HostCupy(Path(folder)))
+            worker.run(job._replace(sources=some))
+            pixels = sum(view.rows * view.columns for view in views(scene, some, pixel))
+            counts = np.array([pixels, *counting.counts]) / len(some)
+            print_row(name, 1e3 * spent, launches, 1e3 * core, caps[-1], *counts)
+    print_row("geometric mean", "", "", "", geometric_mean(caps))
 
 
 def gpu() -> None:

@@ -1,7 +1,6 @@
 """The few CuPy calls that the cuda engine makes, served on the host by cuda_shim.cpp."""
 
 import subprocess
-import time
 from functools import cache, partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -42,10 +41,7 @@ def _compiled(folder, code, options, sanitizers):
 
 class HostCupy:
     def __init__(self, folder, free_bytes=2**32, edit=lambda code: code, sanitizers=""):
-        self._sanitizers, self.seconds = (
-            sanitizers,
-            0.0,
-        )  # those that this process spent on launches
+        self._sanitizers = sanitizers
         self.counts = np.zeros(3, "i8")  # rays, node visits and atomic additions
         self._folder, self._edit, self.launches = folder, edit, []
         runtime = SimpleNamespace(memGetInfo=lambda: (free_bytes, free_bytes))
@@ -62,7 +58,6 @@ class HostCupy:
         return SimpleNamespace(get_function=lambda name: partial(self._launch, program, name))
 
     def _launch(self, program, name, grid, block, args):
-        started = time.process_time()
         grid, block = ((*shape, 1, 1)[:3] for shape in (grid, block))
         assert min(grid) > 0 and max(grid[1:]) <= 65535 and np.prod(block) <= 1024
         self.launches.append((name, grid))
@@ -82,4 +77,10 @@ class HostCupy:
             array.reshape(-1)[:] = np.frombuffer(done.stdout, array.dtype, array.size, start)
             start += array.nbytes
         self.counts += np.frombuffer(done.stdout, "i8", offset=start).reshape(-1, 3).sum(axis=0)
-        self.seconds += time.process_time() - started
+
+
+class InstantCupy(HostCupy):
+    """An infinitely fast device: its kernels do nothing, so only the host's own work takes time."""
+
+    def RawModule(self, *, code, options):
+        return SimpleNamespace(get_function=lambda name: lambda *_: self.launches.append(name))
