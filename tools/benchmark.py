@@ -7,10 +7,12 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -36,7 +38,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.accuracy import probe_directions
 from raytrace.sweep.jobs import Job, Worker
 from tools.benchmark_release import cad, default, startup, tolerance
-from tools.benchmark_set import BENCHMARK_SET, DATA, lro_example, uniform_model
+from tools.benchmark_set import BENCHMARK_SET, DATA, lro_example, model_files, uniform_model
 from tools.host_cupy import HostCupy, InstantCupy
 from tools.peers import Baseline, Mitsuba, bounding_rectangle
 from tools.timing import best_seconds, geometric_mean, in_a_process, print_row, run_sections
@@ -167,14 +169,30 @@ def _stage_seconds(model: Any, count: int) -> dict[str, float]:
     return spent | {"whole build": time.perf_counter() - last[0]}
 
 
+def _gain_of_two_processes() -> float:
+    """What the machine itself gives, for tracing that shares nothing."""
+    code = "import sunforce, time; from forces.base.directions import spiral; "
+    code += "from forces.base.progress import thread_limit; "
+    code += "f = lambda n: sunforce.trace_force('gps-iir', spiral(n), exchange=False); f(1)\n"
+    code += "with thread_limit(1): t = time.perf_counter(); f(2500); print(time.perf_counter() - t)"
+    run = partial(subprocess.check_output, [sys.executable, "-c", code], cwd=EXAMPLES.parent)
+    alone = float(run())
+    with ThreadPoolExecutor(2) as pool:
+        return sum(alone / float(own) for own in pool.map(lambda _: run(), range(2)))
+
+
 def threads() -> None:
-    """Each stage of a default build of Hubble, on one thread and on two, and the peak memory."""
-    print_row("stage", "one thread (s)", "two (s)", "gain")
-    model = uniform_model(DATA / "meshes" / "HST.obj")
+    """Each stage of a default build, on one thread and on two, and the peak memory."""
+    print_row("model", "stage", "one thread (s)", "two (s)", "gain")
     sunforce.build_grid("gps-iir", tolerance=0.02)
-    one, two = (_stage_seconds(model, count) for count in (1, 2))
-    for stage, alone in one.items():
-        print_row(stage, alone, two[stage], alone / two[stage])
+    with tempfile.TemporaryDirectory() as folder:
+        files = model_files(Path(folder))
+        for name in ("HST.obj", "LRO example", "gps-iir"):
+            runs = [_stage_seconds(sunforce.load_model(files[name]), n) for n in (1, 2, 1, 2)]
+            for stage in runs[0]:
+                one, two = (min(run[stage] for run in runs[k::2]) for k in (0, 1))
+                print_row(name, stage, one, two, one / two)
+    print_row("two separate processes", "", "", "", _gain_of_two_processes())
     code = "import sunforce; from tools.benchmark_set import *; "
     code += "sunforce.build_grid(uniform_model(DATA / 'meshes' / 'HST.obj'), threads=2)"
     print_row("peak MB", in_a_process(code)[1])

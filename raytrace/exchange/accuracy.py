@@ -1,13 +1,14 @@
 """The error of a radiosity: its rays' noise, its zones' size, and the blend between its poses."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from forces.base.constants import SOLAR_CONSTANT, Array
 from forces.base.directions import rms_length, spiral
-from forces.base.progress import Progress
+from forces.base.progress import Progress, in_threads
 from forces.grid.response import ZoneResponse
 from forces.grid.table import total_wrench
 from forces.spacecraft.poses import PoseBlend
@@ -49,10 +50,10 @@ class _LeftOut:
         return self.whole.zones
 
     def at(self, suns: Array) -> tuple[Array, Array]:
-        weights = np.zeros((len(suns), len(suns)))
-        for k, row in enumerate(weights):
-            others = np.arange(len(suns)) != k
-            row[others] = PoseBlend(self.whole.joints, suns[others]).weights(suns[[k]])[0]
+        weights, traced = np.zeros((len(suns), len(self.whole.suns))), self.whole.suns
+        for sun, row in zip(suns, weights, strict=True):
+            others = (traced != sun).any(axis=1)
+            row[others] = PoseBlend(self.whole.joints, traced[others]).weights(sun[None])[0]
         return weights, np.einsum("np,pbc->nbc", weights, self.whole.unlit)
 
 
@@ -65,16 +66,22 @@ def with_errors(
     """
     scene, (poses, halves) = source.scene, source.halves(suns, progress)
     mean, tracer = halves.mean(axis=0), Tracer(scene, "cpu")
+    scene.prepare()
     radiosity, laws = source.radiosity(poses, mean), panel_laws(scene.surfaces.panels)
 
-    def differences(probes: Array, others: list[Exchange]) -> tuple[Array, float]:
+    def wrenches_with(exchanges: list[Exchange], probes: Array) -> Array:
         seen = views(scene, probes, 6 * default_pixel(scene))
         tallies, wrenches = list(tracer.tallies(seen, depth)), []
-        for exchange in (radiosity, *others):
+        for exchange in exchanges:
             rows, patches = tracer.respond_to(seen, tallies, SOLAR, probes, exchange)
             panels = np.array([recoil(laws, own[None], SOLAR_CONSTANT)[0] for own in patches])
             wrenches.append(total_wrench(rows, panels))
-        apart = (np.array(wrenches[1:]) - wrenches[0]).reshape(len(others), -1, 2, 3)
+        return np.array(wrenches)
+
+    def differences(probes: Array, others: list[Exchange]) -> tuple[Array, float]:
+        pieces = np.array_split(probes, min(len(probes), 8))
+        wrenches = np.hstack(in_threads(partial(wrenches_with, [radiosity, *others]), pieces))
+        apart = (wrenches[1:] - wrenches[0]).reshape(len(others), -1, 2, 3)
         return (apart**2).sum(axis=3).mean(axis=1), rms_length(wrenches[0][:, :3]) or 1.0
 
     probes = spiral(_PROBES) if suns is None else suns[:: len(suns) // _PROBES + 1]

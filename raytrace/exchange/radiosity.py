@@ -17,7 +17,7 @@ import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import OBLIQUE, spiral
-from forces.base.progress import Progress, in_threads, silent
+from forces.base.progress import Progress, checked_threads, each_in_threads, in_threads, silent
 from forces.grid.response import GAINS, ZoneResponse
 from forces.spacecraft.joints import Joint
 from forces.spacecraft.poses import PoseBlend, distinct_poses, spread_poses
@@ -107,8 +107,8 @@ class RadiosityTracer:
         self._share = 0.8 * sending / sending.sum() + 0.2 * emitting / (emitting.sum() or 1.0)
         self._sources = emitters_of(self.zone, self.weight, self._share)
 
-    def _gains(self, poses: Array, rays: float, seed: int) -> Array:
-        """(zones, GAINS) in one pose."""
+    def _gains(self, poses: Array, rays: float, seed: int, threaded: bool = True) -> Array:
+        """(zones, 4, 6) in one pose."""
         scene, counts = self.scene, np.ceil(rays * self._share).astype(np.int64)
         sources = self._sources._replace(rays=counts)
         cuts = np.searchsorted(np.cumsum(counts), np.arange(1, _PIECES) * counts.sum() / _PIECES)
@@ -120,6 +120,8 @@ class RadiosityTracer:
             ).gains
             return np.concatenate([gains[:, 0, SOLAR], gains[:, :, INFRARED, INFRARED]], axis=1)
 
+        if not threaded:
+            return piece(0, len(counts)) / LIGHT_SPEED
         gains = np.concatenate(in_threads(piece, [0, *cuts], [*cuts, len(counts)]))
         return np.asarray(gains / LIGHT_SPEED)
 
@@ -128,6 +130,7 @@ class RadiosityTracer:
         scene, effort = self.scene, self._fineness.rays / 2
         if len(poses) <= 2:
             return np.array([self._gains(own, effort * RAYS / len(poses), seed) for own in poses])
+        many = len(poses) >= 4 * checked_threads(None)  # then each thread takes whole poses
         apart, rays = scene.rest_pose, effort * max(RAYS_PER_POSE, RAYS / len(poses))
         apart[:, 9:] = 300 * scene.size * np.arange(scene.bodies)[:, None] * OBLIQUE
         better = self._gains(apart, effort * RAYS, seed + 2) - self._gains(apart, rays, seed)
@@ -136,12 +139,17 @@ class RadiosityTracer:
             better[..., :3],
             better[..., 3:] - np.cross(apart[body, None, 9:], better[..., :3]),
         )
-        result = np.empty((len(poses), *better.shape), "f4")
-        for gains, own in zip(result, poses, strict=True):
+
+        def posed(own: Array) -> Array:
             turn = own[body, :9].reshape(-1, 3, 3).swapaxes(1, 2)
             turned = force @ turn
             moved = torque @ turn + np.cross(own[body, None, 9:], turned)
-            gains[:] = self._gains(own, rays, seed) + np.concatenate([turned, moved], axis=2)
+            traced = self._gains(own, rays, seed, threaded=not many)
+            return np.asarray(traced + np.concatenate([turned, moved], axis=2))
+
+        result = np.empty((len(poses), *better.shape), "f4")
+        for k, gains in enumerate(each_in_threads(posed, poses) if many else map(posed, poses)):
+            result[k] = gains
             report()
         return result
 

@@ -7,7 +7,7 @@ samples are thinnest. Kriging fills in the other nodes, and averages the pixels'
 import numpy as np
 
 from forces.base.constants import SOLAR_CONSTANT, Array
-from forces.base.directions import circle, circle_angles, inner, spiral
+from forces.base.directions import circle, circle_angles, inner, rms_length, spiral
 from forces.base.progress import checked_threads
 from forces.grid import response
 from forces.grid.jumps import unsteady_cells
@@ -114,13 +114,19 @@ class Sampler:
         self._samples, self._wrenches = samples, self._sweep.wrenches(samples)
         self._kriging = Kriging(self._embedded(self.suns))
 
-    def _error(self, nugget: float) -> float:
-        index, weights = self._corners
-        at_nodes = self._kriging.weights(self._points[index.ravel()], nugget).of(self._wrenches)
-        found = np.einsum("nc,nck->nk", weights, at_nodes.reshape(-1, 4, 6))
-        return float(
-            np.sqrt(max(self._probes.variance(found, self._steady)[0], 0) / self._probes.size[0])
+    def _errors(self) -> tuple[float, float]:
+        """That of a look-up, and the part of it which is due to the spacing of the nodes."""
+        (index, weights), probes = self._corners, self._probes
+        queries = np.vstack(
+            [self._points[index.ravel()], self._embedded(probes.suns[self._steady])]
         )
+        kriged = self._kriging.weights(queries, self._nugget).of(self._wrenches)
+        found = np.einsum("nc,nck->nk", weights, kriged[: index.size].reshape(-1, 4, 6))
+        size, error = (
+            np.sqrt(probes.size[0]),
+            np.sqrt(max(probes.variance(found, self._steady)[0], 0)),
+        )
+        return float(error / size), float(rms_length((found - kriged[index.size :])[:, :3]) / size)
 
     def _choose_nugget(self) -> float:
         """The smoothing that best predicts the probes, which are no samples."""
@@ -150,10 +156,11 @@ class Sampler:
     def refine(self, target: float) -> bool:
         """Add samples, and then nodes, until the error is within `target`; false if that fails."""
         self._nugget = self._choose_nugget()
-        while (error := self._error(self._nugget)) > target:
-            growth = float(np.clip((error / target) ** 1.1 - 1, 0.15, 0.7))
+        while (errors := self._errors())[0] > target:
+            growth = float(np.clip((errors[0] / target) ** 1.1 - 1, 0.15, 0.7))
             crowded = (1 + growth) * len(self.suns) > 0.6 * len(self._nodes)
-            if crowded or not self._add(int(growth * len(self.suns))):
+            coarse = errors[1] > 0.95 * target and self.bands < _MOST_BANDS
+            if crowded or coarse or not self._add(int(growth * len(self.suns))):
                 if self.bands >= _MOST_BANDS or self._probes.pixel_error > 1.5 * target:
                     return False
                 self._set_bands(2 * self.bands)

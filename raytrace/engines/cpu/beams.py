@@ -236,7 +236,7 @@ def _follow_beams(
             scale = (1.0 if sx >= 0 else -1.0) / max(np.sqrt(sx * sx + sy * sy), 1e-30)
             slant, normal, level = (sx * scale, sy * scale), read(beam, _NORMAL), beam[_LEVEL]
             while end > first and count < BATCH:
-                size = min(BUNDLE, end - first)
+                size: Any = min(BUNDLE, end - first)
                 end -= size
                 runs = advanced(work.runs, RUN * end)
                 count = cast_bundle(

@@ -143,7 +143,7 @@ def _by_row(a: Vector, b: Vector) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _prepare(table: Any, a: Vector, b: Vector, c: Vector) -> int:
+def _prepare(table: Any, a: Vector, b: Vector, c: Vector) -> Any:
     """Store edge slopes and depth gradients of eight triangles; return those not edge-on.
 
     Vertices are sorted by row, so two triangles find the very same columns on a shared edge.
@@ -164,7 +164,7 @@ def _prepare(table: Any, a: Vector, b: Vector, c: Vector) -> int:
     store(table, _AC, ac[0] / ac[1])
     store(table, _GX, (ab[2] * ac[1] - ac[2] * ab[1]) / area)
     store(table, _GY, (ac[2] * ab[0] - ab[2] * ac[0]) / area)
-    return np.int64(bits(absolute(area) > 1e-5))
+    return bits(absolute(area) > 1e-5)
 
 
 @inlined

@@ -1,0 +1,81 @@
+"""What makes a build fast must not make it wrong: kriging, creases, quads and Russian roulette."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
+
+from forces.grid.kriging import Kriging
+from forces.surface import tally
+from raytrace.engines.depth import Depth
+from raytrace.engines.tracer import Tracer
+from raytrace.geometry.lattice import views
+from raytrace.geometry.quads import quads_of
+from raytrace.geometry.scene import Scene
+from raytrace.sweep.creases import creases_of
+from sunforce import build_grid
+from tests.support import GREY, part, plate_force, random_directions, rms, unit, write_obj
+
+TILTED = Rotation.from_rotvec([0.5, 0.7, 0.0]).as_matrix()
+SQUARE = np.array([[[0, 0, 0], [1, 0, 0], [1, 1, 0]], [[0, 0, 0], [1, 1, 0], [0, 1, 0]]], float)
+
+
+def test_kriging_solves_the_textbook_system():
+    points, queries, nugget = random_directions(15), random_directions(4, 1), 1e-4
+
+    def matern(a, b):
+        return (1 + cdist(a, b)) * np.exp(-cdist(a, b))
+
+    system = np.pad(matern(points, points) + nugget * np.eye(15), (0, 1), constant_values=1)
+    system[-1, -1] = 0
+    expected = np.linalg.solve(system, np.vstack([matern(points, queries), np.ones(4)]))[:-1].T
+    found = Kriging(points).weights(queries, nugget).of(np.eye(15))
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_fixed_plate_makes_a_crease_and_a_tracking_wing_none(model, tmp_path):
+    write_obj(tmp_path / "plate.obj", SQUARE @ TILTED.T)
+    joint = "[joints.wing]\naxis = [0, 1, 0]\nnormal = [0, 0, 1]\n"
+    wing = part("plate", size=[2, 2], position=[0, 4, 0], joint="wing")
+    (normal,) = creases_of(Scene(model(GREY + joint + wing + part(mesh="plate.obj")))).normal
+    assert abs(unit(normal) @ TILTED[:, 2]) == pytest.approx(1)
+
+
+def test_a_default_grid_follows_an_oblique_crease(model, tmp_path):
+    write_obj(tmp_path / "plate.obj", SQUARE @ TILTED.T)
+    grid = build_grid(model(GREY + part(mesh="plate.obj")), planet_light=False)
+    suns, normal = random_directions(3000), TILTED[:, 2]
+    truth = np.array([plate_force(1, normal * np.sign(s @ normal), s, 0.3, 0.2) for s in suns])
+    assert rms(grid.force(suns) - truth) < 1e-3 * rms(truth)
+    assert grid.provenance.directions < 2500
+
+
+@pytest.mark.parametrize(
+    ("lift", "specular", "mates"), [(0, 0.3, [1, 0]), (1e-4, 0.3, [-1, -1]), (0, 0.4, [-1, -1])]
+)
+def test_only_flat_halves_that_mirror_alike_make_a_quad(model, tmp_path, lift, specular, mates):
+    triangles = SQUARE.copy()
+    triangles[1, 2, 2] = lift
+    write_obj(tmp_path / "plate.obj", triangles @ TILTED.T)
+    scene = Scene(model(GREY + part(mesh="plate.obj")))
+    assert quads_of(scene, np.array([[0.3, 0.3], [0.3, specular]])).mate.tolist() == mates
+
+
+def test_roulette_loses_no_light(model, tmp_path):
+    random = np.random.default_rng(0)
+    write_obj(
+        tmp_path / "soup.obj", random.normal(size=(400, 1, 3)) + random.normal(size=(400, 3, 3)) / 3
+    )
+    scene = Scene(model(GREY + part(mesh="soup.obj")))
+    seen = views(scene, random_directions(200), 0.05)
+    whole, played = (
+        np.array(
+            [
+                own.light[:, tally.MIRRORED].sum()
+                for own in Tracer(scene, "cpu").tallies(seen, depth)
+            ]
+        )
+        for depth in (Depth(20), Depth(20, roulette=3.0))
+    )
+    assert np.std(played / whole) > 0.01
+    assert played.sum() == pytest.approx(whole.sum(), rel=0.01)
