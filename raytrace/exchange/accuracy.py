@@ -2,24 +2,27 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.constants import LIGHT_SPEED, SOLAR_CONSTANT, Array
 from forces.base.directions import rms_length, spiral
-from forces.base.progress import Progress, in_threads
+from forces.base.progress import Progress, in_threads, silent
 from forces.grid.response import ZoneResponse
 from forces.grid.table import total_wrench
-from forces.spacecraft.poses import PoseBlend
+from forces.spacecraft.poses import PoseBlend, distinct_poses
 from forces.surface.optics import SOLAR
 from forces.thermal.panel import panel_laws
 from forces.thermal.patches import recoil
 from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Exchange, Tracer
-from raytrace.exchange.radiosity import Radiosity, RadiosityTracer
+from raytrace.exchange.fineness import Fineness
+from raytrace.exchange.radiosity import Radiosity, RadiosityTracer, zoned
 from raytrace.exchange.zones import zones_of
-from raytrace.geometry.lattice import default_pixel, views
+from raytrace.geometry.lattice import default_pixel, typical_width, views
+from raytrace.geometry.scene import Scene
 
 _PROBES = 48
 # What is left of each comparison's difference in the radiosity itself. Zones of twice the size err
@@ -57,7 +60,7 @@ class _LeftOut:
         return weights, np.einsum("np,pbc->nbc", weights, self.whole.unlit)
 
 
-def with_errors(
+def _with_errors(
     source: RadiosityTracer, suns: Array | None, depth: Depth, progress: Progress
 ) -> tuple[Radiosity, Array, float]:
     """The radiosity for `suns` (None for any); its RMS errors; and the RMS force at 1 au.
@@ -82,7 +85,7 @@ def with_errors(
         pieces = np.array_split(probes, min(len(probes), 8))
         wrenches = np.hstack(in_threads(partial(wrenches_with, [radiosity, *others]), pieces))
         apart = (wrenches[1:] - wrenches[0]).reshape(len(others), -1, 2, 3)
-        return (apart**2).sum(axis=3).mean(axis=1), rms_length(wrenches[0][:, :3]) or 1.0
+        return (apart**2).sum(axis=3).mean(axis=1), rms_length(wrenches[0][:, :3])
 
     probes = spiral(_PROBES) if suns is None else suns[:: len(suns) // _PROBES + 1]
     others: list[Exchange] = [
@@ -90,6 +93,34 @@ def with_errors(
     ]
     squares, force = differences(probes, others)
     variance = np.array([squares[0], _OF_COARSE_ZONES**2 * squares[1], [0.0, 0.0]])
-    if len(poses) > 4:
+    joints = scene.model.craft.joints
+    if len(poses) > 4 and (suns is None or len(poses) < len(distinct_poses(joints, suns))):
         variance[2] = _OF_A_POSE_LEFT_OUT**2 * differences(poses, [_LeftOut(radiosity)])[0][0]
-    return radiosity, np.sqrt(variance), force
+    # A few Suns may all see the spacecraft edge-on, and their force is then no fair measure.
+    least = 0.2 * SOLAR_CONSTANT * typical_width(scene) ** 2 / LIGHT_SPEED
+    return radiosity, np.sqrt(variance), max(force, least)
+
+
+class Exchanged(NamedTuple):
+    scene: Scene  # cut into zones, if it has a radiosity
+    radiosity: Radiosity | None = None
+    errors: Array = np.zeros(2)  # RMS, in N and N·m at 1 au
+    share: float = 0.0  # the first of those over the RMS force
+
+
+def exchanged(
+    scene: Scene, fineness: Fineness, tolerance: float | None, suns: Array | None, depth: Depth,
+    progress: Progress = silent,
+) -> Exchanged:  # fmt: skip
+    """The radiosity for `suns` (None for any), made finer until it suits the `tolerance`, if any."""
+    while (finer := zoned(scene, fineness)) is not None:
+        source = RadiosityTracer(finer, fineness)
+        radiosity, errors, force = _with_errors(source, suns, depth, progress)
+        total, better = np.linalg.norm(errors, axis=0), fineness
+        if tolerance is not None and total[0] > 0.66 * tolerance * force:
+            allowed = 0.6 * tolerance * force
+            better = fineness.refined(errors[:, 0], allowed, len(radiosity.suns), tolerance)
+        if better == fineness:
+            return Exchanged(finer, radiosity, total, float(total[0] / force))
+        fineness = better
+    return Exchanged(scene)

@@ -32,7 +32,10 @@ class Fineness(NamedTuple):
         wanted = np.maximum(errors / (0.55 * max(allowed, errors.max() / 3.5)), 1.0)
         effort = float(np.clip(1e-3 / tolerance, 0.3, 10.0))
         # The table holds every zone in every pose, and each lit zone is blended for each direction.
-        zones = min(self.zones * wanted[1], (3.0 if poses <= 12 else 1.5) * max(effort, 1.0) ** 0.2)
+        finest = (3.0 if poses <= 12 else 1.5) * max(effort, 1.0) ** 0.2
+        if poses <= 2 and self.zones >= finest:  # slow to trace, so only once the rest has failed
+            finest *= 1.5
+        zones = min(self.zones * wanted[1], finest)
         more = min(wanted[2], 3.0 * max(effort, 1.0) ** 0.3 / self.poses)
         most = effort * _BUDGET / max(RAYS, RAYS_PER_POSE * poses * more * (poses > 2))
         better = Fineness(

@@ -16,6 +16,8 @@ from raytrace.geometry.lattice import checked_pixel, default_pixel
 from raytrace.sweep.jobs import Job
 from raytrace.sweep.sweep import Sweep
 
+# An estimate from some hundred probes is good to a tenth, so the aim lies below the tolerance.
+AIM = 0.8
 _PIXEL_PROBES = 40
 _WIDEST = 7  # default pixels, at a tolerance of 1e-3
 # Mean share of the nodes' noise variance that is left after bilinear interpolation.
@@ -98,6 +100,19 @@ def estimate_errors(
     )
 
 
+def sampling_target(tolerance: float, exchange: float) -> float:
+    """The error that is left for pixels and interpolation, beside that of the exchange."""
+    spent = (exchange / tolerance) ** 2
+    if spent > 0.86**2:  # the tolerance is out of reach, and more samples would not show
+        return max(AIM * tolerance, 0.45 * exchange)
+    return tolerance * float(np.sqrt(max(AIM**2 - spent, min(0.6**2, 0.95**2 - spent))))
+
+
+def scaled_pixel(pixel: float, error: float, aim: float) -> float:
+    """The pixel whose error is `aim`, since errors go about as the pixel to the power 1.5."""
+    return _two_digits(pixel * (aim / max(error, 1e-30)) ** (1 / 1.5))
+
+
 def choose_pixel(sweep: Sweep, tolerance: float, depth: Depth, suns: Array | None = None) -> float:
     """A pixel whose error in one trace is about half the tolerance."""
     unit = float(np.clip(tolerance / 1e-3, 1, 8)) ** (2 / 3) * default_pixel(sweep.scene)
@@ -107,16 +122,15 @@ def choose_pixel(sweep: Sweep, tolerance: float, depth: Depth, suns: Array | Non
     )
     while sweep.scene.traced:
         error = Probes(sweep, Job(suns, pixel, depth), "choosing the pixel").pixel_error
-        # The error goes about as the pixel to the power 1.5, which is trusted over a short way.
-        wanted = min(pixel * (aim / max(error, 1e-30)) ** (1 / 1.5), _WIDEST * unit)
+        wanted = min(scaled_pixel(pixel, error, aim), _two_digits(_WIDEST * unit))
         try:
-            pixel = checked_pixel(sweep.scene, _two_digits(wanted), 10_000)
+            pixel = checked_pixel(sweep.scene, wanted, 10_000)
         except InputError:
             raise InputError(
                 f"a tolerance of {tolerance:g} needs pixels of about {wanted:.1g} m, which would "
                 "take days; raise it"
             ) from None
-        if error <= 2.5 * aim:
+        if error <= 2.5 * aim:  # the scaling is trusted over a short way
             break
     return pixel
 

@@ -27,21 +27,23 @@ from raytrace.engines.cpu.warm_up import start_warm_up
 from raytrace.engines.depth import Depth, depth_for, warn_of_light_left
 from raytrace.engines.selection import ENGINES
 from raytrace.engines.tracer import craft_of
-from raytrace.exchange.accuracy import with_errors
+from raytrace.exchange.accuracy import Exchanged, exchanged
 from raytrace.exchange.fineness import Fineness
-from raytrace.exchange.radiosity import Radiosity, RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
 from raytrace.geometry.lattice import checked_pixel
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.accuracy import (
+    AIM,
     BILINEAR_NOISE,
     Errors,
     Probes,
     choose_pixel,
     estimate_errors,
     probe_directions,
+    sampling_target,
+    scaled_pixel,
 )
 from raytrace.sweep.derivatives import trace_wing_response
 from raytrace.sweep.jobs import Job, Outcome
@@ -51,8 +53,7 @@ from raytrace.sweep.sampling import Sampler
 from raytrace.sweep.sweep import Sweep
 
 DEFAULT_STEP, DEFAULT_TOLERANCE = 2.0, 1e-3
-# An estimate from some hundred probes is good to a tenth, so the aim lies below the tolerance.
-_AIM, _ACCEPTED = 0.8, 0.88
+_ACCEPTED = 0.88  # of the tolerance; a grid whose estimated error is larger gets more samples
 _PROBES = 480
 _ROULETTE = 0.3  # adds a tenth to the pixels' noise, and saves a quarter of the time
 T = TypeVar("T", bound=ForceTable)
@@ -94,23 +95,15 @@ class _Build(NamedTuple):
     sweep: Sweep
     job: Job  # with the pixel and the depth
     exchange_errors: Array  # RMS, in N and N·m
+    exchange_share: float  # the first of those over the RMS force
 
 
-def _radiosity(
-    scene: Scene, settings: Settings, depth: Depth, suns: Array | None
-) -> tuple[Scene, Radiosity | None, Array]:
-    """The zoned scene, its radiosity and that one's errors; finer until they suit the tolerance."""
-    tolerance = settings.tolerance or DEFAULT_TOLERANCE
-    fineness = Fineness.even(float(np.clip(DEFAULT_TOLERANCE / tolerance, 0.5, 1.0)))
-    while settings.exchange and (finer := zoned(scene, fineness)) is not None:
-        source = RadiosityTracer(finer, fineness)
-        radiosity, errors, force = with_errors(source, suns, depth, settings.progress or silent)
-        total, allowed = np.linalg.norm(errors, axis=0), 0.6 * tolerance * force
-        better = fineness.refined(errors[:, 0], allowed, len(radiosity.suns), tolerance)
-        if settings.tolerance is None or total[0] <= 1.1 * allowed or better == fineness:
-            return finer, radiosity, total
-        fineness = better
-    return scene, None, np.zeros(2)
+def _exchanged(scene: Scene, settings: Settings, depth: Depth, suns: Array | None) -> Exchanged:
+    if not settings.exchange:
+        return Exchanged(scene)
+    effort = DEFAULT_TOLERANCE / (settings.tolerance or DEFAULT_TOLERANCE)
+    fineness = Fineness.even(float(np.clip(effort, 0.5, 1.0)))
+    return exchanged(scene, fineness, settings.tolerance, suns, depth, settings.progress or silent)
 
 
 @contextmanager
@@ -126,7 +119,7 @@ def _building(
             start_warm_up()
         plain = scene_of(without_hidden(model))
         pixel = checked_pixel(plain, settings.pixel, directions)
-        scene, radiosity, errors = _radiosity(plain, settings, depth, suns)
+        scene, radiosity, errors, share = _exchanged(plain, settings, depth, suns)
         warn_of_model(scene, pixel)
         where = settings.engine, settings.threads, settings.scheduler, settings.checkpoint
         with closing(
@@ -139,8 +132,10 @@ def _building(
             )
         ) as sweep:
             if settings.tolerance is not None and settings.pixel is None:
-                pixel = choose_pixel(sweep, settings.tolerance, depth, suns)
-            yield _Build(model, settings, sweep, Job(np.zeros((0, 3)), pixel, depth), errors)
+                left = min(sampling_target(settings.tolerance, share) / AIM, settings.tolerance)
+                pixel = choose_pixel(sweep, left, depth, suns)
+            job = Job(np.zeros((0, 3)), pixel, depth)
+            yield _Build(model, settings, sweep, job, errors, share)
 
 
 def _warn_of_errors(build: _Build, errors: Errors, probes: Probes) -> None:
@@ -171,7 +166,7 @@ def _finished(
     sunlit: Outcome | None = None,
 ) -> T:
     """`table` with its planet tables, drawing and provenance."""
-    model, settings, sweep, job, _ = build
+    model, settings, sweep, job, *_ = build
     _warn_of_errors(build, errors, probes)
     planet = gas = None
     if settings.planet_light:
@@ -218,20 +213,22 @@ def _tested_grid(
 
 
 def _sampled_grid(build: _Build, bands: int, tolerance: float) -> Grid:
-    probes = Probes(build.sweep, build.job._replace(sources=probe_directions(_PROBES)), every=6)
+    target, suns = sampling_target(tolerance, build.exchange_share), probe_directions(_PROBES)
+    probes = Probes(build.sweep, build.job._replace(sources=suns), every=6)
+    # The pixel was chosen on few directions. Noise near the target would hide the samples' progress.
+    if build.settings.pixel is None and probes.pixel_error > 0.85 * target:
+        pixel = scaled_pixel(build.job.pixel, probes.pixel_error, 0.6 * target)
+        build = build._replace(job=build.job._replace(pixel=pixel))
+        probes = Probes(build.sweep, build.job._replace(sources=suns), every=6)
     sampler = Sampler(build.sweep, build.job, bands, probes)
-    spent = build.exchange_errors[0] ** 2 / probes.size[0]
-    target = np.sqrt(max((_AIM * tolerance) ** 2 - spent, (tolerance / 2) ** 2))
-    if hopeless := spent > (0.9 * tolerance) ** 2:  # so more samples would not show
-        target = max(_AIM * tolerance, 0.45 * np.sqrt(spent))
+    accepted = max(_ACCEPTED * tolerance, 1.04 * np.hypot(target, build.exchange_share))
     for _ in range(3):
         reached, nodes = sampler.refine(target), sampler.at_nodes()
         grid, errors = _tested_grid(build, nodes, sampler.bands, probes, 0.2)
-        accepted = max(_ACCEPTED * tolerance, 1.03 * np.sqrt(target**2 + spent))
-        if errors.total_error <= min(accepted, tolerance) or not reached or hopeless:
+        if errors.total_error <= accepted or not reached:
             break
         if grid.jumps is not None or not sampler.count_unsteady_cells():
-            target *= 0.8
+            target *= 0.85
     return _finished(grid, build, errors, probes, len(sampler.suns), nodes)
 
 

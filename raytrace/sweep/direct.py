@@ -16,10 +16,10 @@ from forces.surface.gas import Gas, molecular_beams
 from forces.surface.materials import Material
 from meshes.spacecraft import Spacecraft
 from raytrace.engines.cpu.warm_up import start_warm_up
-from raytrace.engines.depth import depth_for, warn_of_light_left
+from raytrace.engines.depth import Depth, depth_for, warn_of_light_left
 from raytrace.engines.tracer import Tracer
+from raytrace.exchange.accuracy import Exchanged, exchanged
 from raytrace.exchange.fineness import Fineness
-from raytrace.exchange.radiosity import RadiosityTracer, zoned
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
@@ -28,17 +28,22 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.build import DEFAULT_TOLERANCE
 
 _TOLERANCE = 1e-4  # of mirrored light that is not followed
-_MANY_POSES = 100  # only joints on two or more axes need so many
+_EXCHANGE_ERROR = 3e-3
 _RINGS, _SPOKES = 20, 24  # of molecular beams
 
 
-def prepared(
-    model: Spacecraft, suns: Array, exchange: bool
-) -> tuple[Scene, RadiosityTracer | None]:
-    """The scene to trace, and what traces its exchange if it has any. Many Suns get a finer one."""
-    scene, fineness = scene_of(model), Fineness() if len(suns) <= 32 else Fineness(1.0, 1.5, 4.0)
-    finer = zoned(scene, fineness) if exchange else None
-    return (scene, None) if finer is None else (finer, RadiosityTracer(finer, fineness))
+def _exchanged(scene: Scene, suns: Array, depth: Depth) -> Exchanged:
+    """Many Suns are worth a grid's care. A few are wanted at once, and get less."""
+    few = len(suns) <= 32
+    fineness = Fineness() if few else Fineness(1.0, 1.5, 4.0)
+    found = exchanged(scene, fineness, _EXCHANGE_ERROR if few else DEFAULT_TOLERANCE, suns, depth)
+    if found.share > _EXCHANGE_ERROR / (1 if few else 2):
+        cure = "a grid gets more care" if few else "up to 32 in one call get a pose each"
+        warn(
+            f"{scene.model.source}: the exchange is good to only {found.share:.1%} of the force "
+            f"for these Sun vectors; {cure}"
+        )
+    return found
 
 
 def traced_values(
@@ -49,15 +54,11 @@ def traced_values(
     if model.traced:
         start_warm_up()
     depth, model = depth_for(reflections, _TOLERANCE), without_hidden(model)
-    pixel = checked_pixel(Scene(model), pixel, len(suns))
-    scene, source = prepared(model, suns, exchange)
+    pixel, scene, radiosity = checked_pixel(Scene(model), pixel, len(suns)), scene_of(model), None
+    if exchange and len(suns):
+        scene, radiosity, _, _ = _exchanged(scene, suns, depth)
     warn_of_model(scene, pixel)
-    tracer, radiosity = Tracer(scene, engine), source.traced(suns) if source else None
-    if radiosity is not None and _MANY_POSES < len(radiosity.suns) < len(suns) / 2:
-        warn(
-            f"{model.source}: exchange is blended between {len(radiosity.suns)} poses of the joints, "
-            "which may cost some tenths of a per cent; up to 32 Sun vectors in one call get their own"
-        )
+    tracer = Tracer(scene, engine)
     values = tracer.values(suns, pixel, depth, flux, EVERYTHING, radiosity)
     if reflections is not None and scene.traced and len(suns):
         coarse, some = max(pixel, 4 * default_pixel(scene)), suns[:: len(suns) // 16 + 1]

@@ -13,6 +13,7 @@ from raytrace.engines.tracer import Tracer
 from raytrace.exchange.fineness import Fineness
 from raytrace.geometry.lattice import default_pixel
 from raytrace.geometry.scene import Scene
+from raytrace.sweep.accuracy import sampling_target
 from sunforce import (
     build_grid,
     build_series,
@@ -71,6 +72,12 @@ def test_a_default_grid_is_as_good_as_it_says(lopsided_file, monkeypatch):
         1 / 1.5 < rms(found.torque - truth.torque) / rms(truth.torque) / stated.torque_error < 1.5
     )
     assert 1 / 3 < np.linalg.norm(errors, axis=1).max() / stated.worst_error < 3
+
+
+def test_exchange_leaves_room_for_the_samples():
+    for exchange in np.linspace(0, 8.5e-4, 18):
+        target = sampling_target(1e-3, exchange)
+        assert target > 4e-4 and np.hypot(target, exchange) < 0.96e-3
 
 
 def test_gps_series_holds_between_its_samples(gps):

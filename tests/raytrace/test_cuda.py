@@ -16,10 +16,11 @@ from raytrace.engines.cuda import engine as cuda
 from raytrace.engines.cuda.device import NoDeviceError, driver_present, open_device
 from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
+from raytrace.exchange.accuracy import exchanged
+from raytrace.exchange.fineness import Fineness
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
-from raytrace.sweep.direct import prepared
 from sunforce import InputError, build_grid, load_model, trace_force
 from tests.support import BLACK, MIRROR, miss, part, random_directions
 from tools import compile_cuda
@@ -105,11 +106,10 @@ def on_the_host(scene, cupy):
 @pytest.mark.parametrize("sanitizers", ["address,undefined,float-cast-overflow", "thread"])
 def test_the_device_sums_what_the_host_would(folder, lopsided_file, sanitizers):
     suns = random_directions(3, 5)
-    scene, source = prepared(load_model(lopsided_file), suns, True)
-    exchange, tracer = (
-        source.traced(suns),
-        on_the_host(scene, HostCupy(folder, sanitizers=sanitizers)),
+    scene, exchange, *_ = exchanged(
+        Scene(load_model(lopsided_file)), Fineness(), None, suns, Depth(3)
     )
+    tracer = on_the_host(scene, HostCupy(folder, sanitizers=sanitizers))
     seen = views(scene, suns, 0.06)
     expected, _ = tracer.respond_to(seen, tracer.tallies(seen, 3), SOLAR, suns, exchange)
     found, _ = tracer.responses(suns, 0.06, 3, exchange=exchange)
