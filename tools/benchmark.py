@@ -37,7 +37,7 @@ from raytrace.geometry.lattice import default_pixel, views
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.accuracy import probe_directions
 from raytrace.sweep.jobs import Job, Worker
-from tools.benchmark_release import cad, default, startup, tolerance
+from tools.benchmark_release import cad, default, release, startup, tolerance
 from tools.benchmark_set import BENCHMARK_SET, DATA, lro_example, model_files, uniform_model
 from tools.host_cupy import HostCupy, InstantCupy
 from tools.peers import Baseline, Mitsuba, bounding_rectangle
@@ -362,6 +362,7 @@ SECTIONS = {
         default,
         fine,
         engines,
+        release,
         threads,
         cad,
         scale,

@@ -48,6 +48,13 @@ def forces(count):
 (first, _), (many, found) = seconds(lambda: forces(1)), seconds(lambda: forces(401))
 print(json.dumps([first, (many - first) / 400, found.tolist()]))
 """
+_DIRECTIONS = """
+craft, suns = sunforce.load_model(model), numpy.random.default_rng(0).normal(size=(26, 3))
+def spent(count):
+    trace = lambda: sunforce.trace_force(craft, suns[:count], engine="cpu", exchange=False, **options)
+    return min(seconds(trace)[0] for _ in range(2))
+print((spent(26) - spent(1)) / 25)
+"""
 
 
 @cache
@@ -147,6 +154,19 @@ def default() -> None:
             ratios.append(theirs / ours)
             print_row(name, ours, error, grid.provenance.total_error, theirs, ratios[-1])
     print_row("geometric mean", geometric_mean(ratios))
+
+
+def release() -> None:
+    """CPU milliseconds for one direction at the fine pixel, with three reflections."""
+    print_row("mesh", "ms", "1.0.0", "× 1.0.0")
+    with tempfile.TemporaryDirectory() as folder:
+        files = model_files(Path(folder))
+        for name, (_, pixel) in BENCHMARK_SET.items():
+            ours, theirs = (
+                _run(source, _DIRECTIONS, files[name], pixel=pixel, reflections=3)
+                for source in (ROOT, _release())
+            )
+            print_row(name, 1e3 * ours, 1e3 * theirs, theirs / ours)
 
 
 def cad() -> None:
