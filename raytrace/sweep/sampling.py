@@ -144,7 +144,9 @@ class Sampler:
         variance = np.maximum(inner(apart, apart), self._probes.noise[0] / 2)
         distance, near = kriging.tree.query(self._points, 4, workers=checked_threads(None))
         score = np.sqrt(variance[near].mean(axis=1)) * distance[:, 0] ** 1.5
-        order = np.argsort(-score, kind="stable")[: 12 * count]
+        # The best nodes come in clumps, one for each gap between the samples.
+        clump = max(12, int(0.7 * len(self._nodes) / len(self.suns)))
+        order = np.argsort(-score, kind="stable")[: clump * count]
         order = order[distance[order, 0] > 0.3 * np.pi / self.bands]
         new = self._nodes[order[thinned(self._points[order], 0.95 * distance[order, 0], count)]]
         if len(new):
@@ -159,7 +161,9 @@ class Sampler:
         while (errors := self._errors())[0] > target:
             growth = float(np.clip((errors[0] / target) ** 1.1 - 1, 0.15, 0.7))
             crowded = (1 + growth) * len(self.suns) > 0.6 * len(self._nodes)
-            coarse = errors[1] > 0.95 * target and self.bands < _MOST_BANDS
+            # Closer nodes cannot show while the samples lie much further apart than these.
+            worthwhile = 20 * len(self.suns) > len(self._nodes) and self.bands < _MOST_BANDS
+            coarse = worthwhile and errors[1] > 0.95 * target
             if crowded or coarse or not self._add(int(growth * len(self.suns))):
                 if self.bands >= _MOST_BANDS or self._probes.pixel_error > 1.5 * target:
                     return False

@@ -41,13 +41,14 @@ def test_a_fixed_plate_makes_a_crease_and_a_tracking_wing_none(model, tmp_path):
     assert abs(unit(normal) @ TILTED[:, 2]) == pytest.approx(1)
 
 
-def test_a_default_grid_follows_an_oblique_crease(model, tmp_path):
+@pytest.mark.parametrize(("tolerance", "most"), [(1e-3, 2500), (2.5e-4, 10_000)])
+def test_a_grid_follows_an_oblique_crease(model, tmp_path, tolerance, most):
     write_obj(tmp_path / "plate.obj", SQUARE @ TILTED.T)
-    grid = build_grid(model(GREY + part(mesh="plate.obj")), planet_light=False)
+    grid = build_grid(model(GREY + part(mesh="plate.obj")), tolerance=tolerance, planet_light=False)
     suns, normal = random_directions(3000), TILTED[:, 2]
     truth = np.array([plate_force(1, normal * np.sign(s @ normal), s, 0.3, 0.2) for s in suns])
-    assert rms(grid.force(suns) - truth) < 1e-3 * rms(truth)
-    assert grid.provenance.directions < 2500
+    assert rms(grid.force(suns) - truth) < tolerance * rms(truth)
+    assert grid.provenance.directions < most
 
 
 @pytest.mark.parametrize(
