@@ -10,6 +10,7 @@ from raytrace.geometry.facets import Facets
 
 # Single precision in a mesh file turns a small triangle by about so much, in radians.
 _FLAT = 3e-4
+_MOST_FACETS = 400_000  # beyond this most facets are smaller than a pixel
 
 
 class Quads(NamedTuple):
@@ -21,7 +22,11 @@ def quads_of(facets: Facets, specular: Array) -> Quads:
     """Halves share their longest edge, their plane and the `specular` fractions (facets, 2)."""
     triangles, each = facets.triangles, np.arange(len(facets.area))
     edges = triangles - triangles[:, [1, 2, 0]]
-    second, longest = np.argsort(inner(edges, edges), axis=1)[:, 1:].T
+    squares = inner(edges, edges)
+    longest = squares.argmax(axis=1)
+    mate = np.full(len(each), -1)
+    if len(each) > _MOST_FACETS:
+        return Quads(mate, edges[each, longest])
     middle = triangles[each, longest] + triangles[each, (longest + 1) % 3]
     key = inner(middle, np.array([1, np.pi, np.e**2])) + facets.body
     order = np.argsort(key, kind="stable")
@@ -35,6 +40,6 @@ def quads_of(facets: Facets, specular: Array) -> Quads:
         apex = triangles[other, (longest[other] + 2) % 3] - facets.centroid[own]
         flat &= np.abs(inner(apex, facets.normal[own])) < facets.clearance / 4
     flat &= (specular[a] == specular[b]).all(axis=1)
-    mate = np.full(len(each), -1)
     mate[a[flat]], mate[b[flat]] = b[flat], a[flat]
-    return Quads(mate, edges[each, np.where(mate < 0, longest, second)])
+    squares[mate >= 0, longest[mate >= 0]] = 0.0  # the diagonal
+    return Quads(mate, edges[each, squares.argmax(axis=1)])
