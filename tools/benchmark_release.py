@@ -192,7 +192,8 @@ def startup() -> None:
             run = partial(
                 subprocess.run,
                 cwd=source,
-                env=os.environ | {"NUMBA_CACHE_DIR": folder},
+                # An installed package has its bytecode.
+                env=os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""},
                 capture_output=True,
                 check=True,
             )
