@@ -14,7 +14,7 @@ from forces.base.constants import Array
 from forces.base.directions import circle, circle_angles
 from forces.grid.kriging import Kriging, Weights, embedded
 from forces.grid.lookup import cells_of, distinct_nodes
-from forces.spacecraft.joints import Joint, pose
+from forces.spacecraft.joints import Joint, joint_angles
 
 _FAST = 0.15  # rad across one cell
 
@@ -41,14 +41,14 @@ def unsteady_cells(joints: Sequence[Joint], bands: int) -> Array:
     if all(joint.angle is not None for joint in joints):
         return np.zeros((bands, 2 * bands), bool)
     suns, index = distinct_nodes(bands)
-    at = pose(joints, suns)[0][index]
+    at = joint_angles(joints, suns)[index]
     corners = np.array([at[:-1, :-1], at[:-1, 1:], at[1:, :-1], at[1:, 1:]])
     return is_unsteady(joints, corners, np.pi / bands)
 
 
 def jumps_on_xz_circle(joints: Sequence[Joint]) -> bool:
     """Whether a Fourier series would have to follow a jump."""
-    angles = pose(joints, circle(circle_angles(720) + 1e-3))[0]
+    angles = joint_angles(joints, circle(circle_angles(720) + 1e-3))
     return bool(is_unsteady(joints, np.array([angles, np.roll(angles, 1, 0)]), np.pi / 360).any())
 
 

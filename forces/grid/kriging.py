@@ -12,23 +12,23 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from forces.base.compiled import helper, in_place_kernel
+from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
 from forces.base.progress import in_threads
-from forces.spacecraft.joints import Joint, pose
+from forces.spacecraft.joints import Joint, joint_angles
 
 _NEIGHBOURS = 18
 _POSE_WEIGHT = 0.25
-_AT_ONCE = 1024
+_AT_ONCE, _LANES = 1024, 32
 
 
 def embedded(joints: Sequence[Joint], suns: Array) -> Array:
     """Unit Sun vectors (n, 3) as points whose distances count the pose as well."""
-    angles = pose(joints, suns)[0][:, [joint.angle is None for joint in joints]]
+    angles = joint_angles(joints, suns)[:, [joint.angle is None for joint in joints]]
     return np.hstack([suns, _POSE_WEIGHT * np.cos(angles), _POSE_WEIGHT * np.sin(angles)])
 
 
-@helper
+@inlined
 def _covariance(a: Array, b: Array) -> float:
     square = 0.0
     for k in range(len(a)):
@@ -37,36 +37,54 @@ def _covariance(a: Array, b: Array) -> float:
     return float((1 + distance) * np.exp(-distance))
 
 
+@helper
+def _substitute(factor: Array, weights: Array) -> None:
+    """One query's weights from its factor, whose diagonal holds reciprocals."""
+    count, simple, even = len(weights), 0.0, 0.0
+    for j in range(count):
+        simple += factor[count, j] * factor[count + 1, j]
+        even += factor[count + 1, j] ** 2
+    for j in range(count - 1, -1, -1):
+        rest = factor[count, j] + factor[count + 1, j] * (1 - simple) / even
+        for k in range(j + 1, count):
+            rest -= factor[k, j] * weights[k]
+        weights[j] = rest * factor[j, j]
+
+
+@inlined
+def _subtract_products(rest: Array, a: Array, b: Array) -> None:
+    for lane in range(len(rest)):
+        rest[lane] -= a[lane] * b[lane]
+
+
 @in_place_kernel
 def _solve(
     points: Array, queries: Array, index: Array, nugget: float, factor: Array, weights: Array
 ) -> None:
     """Fill `weights`, by Cholesky's factor of the covariances among each query's samples.
 
-    The factor has two more rows: the covariances with the query, and ones.
+    The factor has two more rows: the covariances with the query, and ones. Its last axis holds
+    several queries side by side, for the processor's vector lanes.
     """
-    count = index.shape[1]
-    for q in range(len(queries)):
+    count, lanes = index.shape[1], factor.shape[2]
+    for first in range(0, len(queries), lanes):
+        for lane in range(lanes):
+            q = min(first + lane, len(queries) - 1)
+            for j in range(count):
+                own = points[index[q, j]]
+                factor[j, j, lane], factor[count + 1, j, lane] = 1 + nugget, 1.0
+                for i in range(j + 1, count):
+                    factor[i, j, lane] = _covariance(own, points[index[q, i]])
+                factor[count, j, lane] = _covariance(own, queries[q])
         for j in range(count):
-            own = points[index[q, j]]
-            factor[j, j] = 1 + nugget
-            for i in range(j + 1, count):
-                factor[i, j] = _covariance(own, points[index[q, i]])
-            factor[count, j], factor[count + 1, j] = _covariance(own, queries[q]), 1.0
             for i in range(j, count + 2):
-                rest = factor[i, j]
+                rest, pivot = factor[i, j], factor[j, j]
                 for k in range(j):
-                    rest -= factor[i, k] * factor[j, k]
-                factor[i, j] = rest * factor[j, j] if i > j else 1 / np.sqrt(rest)
-        simple = even = 0.0
-        for j in range(count):
-            simple += factor[count, j] * factor[count + 1, j]
-            even += factor[count + 1, j] ** 2
-        for j in range(count - 1, -1, -1):
-            rest = factor[count, j] + factor[count + 1, j] * (1 - simple) / even
-            for k in range(j + 1, count):
-                rest -= factor[k, j] * weights[q, k]
-            weights[q, j] = rest * factor[j, j]
+                    _subtract_products(rest, factor[i, k], factor[j, k])
+                for lane in range(lanes):
+                    rest[lane] = rest[lane] * pivot[lane] if i > j else 1 / np.sqrt(rest[lane])
+        for q in range(first, min(first + lanes, len(queries))):
+            _substitute(factor[:, :, q - first], weights[q])
 
 
 class Weights(NamedTuple):
@@ -92,7 +110,10 @@ class Kriging:
 
         def solved(own: Array) -> tuple[Array, Array]:
             index = np.ascontiguousarray(self.tree.query(own, range(1 + leave_out, count + 1))[1])
-            weights, factor = np.empty(index.shape), np.empty((count + 2, count))
+            weights, factor = (
+                np.empty(index.shape),
+                np.empty((count + 2, count, min(len(own), _LANES) or 1)),
+            )
             _solve(self.points, np.ascontiguousarray(own), index, nugget, factor, weights)
             return index, weights
 

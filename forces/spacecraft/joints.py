@@ -38,17 +38,28 @@ def _tracking_angle(joint: Joint, suns: Array) -> Array:
     )
 
 
+def joint_angles(joints: Sequence[Joint], suns: Array) -> Array:
+    """The angles (n, joints), in radians, that unit `suns` give the joints."""
+    angles, parents = np.zeros((len(suns), len(joints))), {joint.parent for joint in joints}
+    seen = {0: suns + 0.0}  # the Sun in the own axes of each body that carries a joint
+    for index, joint in enumerate(joints):
+        angles[:, index] = _tracking_angle(joint, seen[joint.parent])
+        if index + 1 in parents:
+            turn = rotation_about(np.array(joint.axis), angles[:, index])
+            seen[index + 1] = rotated_back(turn, seen[joint.parent])
+    return angles
+
+
 def pose(joints: Sequence[Joint], suns: Array) -> tuple[Array, Array, Array]:
     """Angles (n, joints), rotations (n, bodies, 3, 3) and shifts (n, bodies, 3) for unit `suns`.
 
     A point x of a body's rest pose moves to rotation · x + shift.
     """
-    angles = np.zeros((len(suns), len(joints)))
+    angles = joint_angles(joints, suns)
     rotations = np.tile(np.eye(3), (len(suns), len(joints) + 1, 1, 1))
     shifts = np.zeros((len(suns), len(joints) + 1, 3))
     for index, joint in enumerate(joints):
         carrier, origin = rotations[:, joint.parent], np.array(joint.origin)
-        angles[:, index] = _tracking_angle(joint, rotated_back(carrier, suns))
         turn = rotation_about(np.array(joint.axis), angles[:, index])
         rotations[:, index + 1] = carrier @ turn
         shifts[:, index + 1] = shifts[:, joint.parent] + rotated(carrier, origin - turn @ origin)
@@ -76,7 +87,7 @@ def rest_sun(joints: Sequence[Joint]) -> Array:
     suns = np.array(
         [[0, 0, 1.0], *(rotation_about(np.array(j.axis), -j.offset) @ j.normal for j in joints)]
     )
-    turned = np.abs(pose(joints, suns)[0][:, tracking]).max(axis=1, initial=0.0)
+    turned = np.abs(joint_angles(joints, suns)[:, tracking]).max(axis=1, initial=0.0)
     if turned.min() > 1e-3:
         raise InputError("no Sun direction leaves all of this grid's joints at zero; give --sun")
     return np.asarray(suns[turned.argmin()])

@@ -10,11 +10,11 @@ import numpy as np
 
 from forces.base.constants import Array
 from forces.base.directions import spiral
-from forces.spacecraft.joints import Joint, pose
+from forces.spacecraft.joints import Joint, joint_angles
 
 
 def _points(joints: Sequence[Joint], suns: Array) -> Array:
-    angles = pose(joints, suns)[0]
+    angles = joint_angles(joints, suns)
     return np.hstack([np.cos(angles), np.sin(angles)])
 
 
@@ -25,7 +25,7 @@ def _distances(a: Array, b: Array) -> Array:
 
 def distinct_poses(joints: Sequence[Joint], suns: Array) -> Array:
     """One of `suns` for each pose that they call for."""
-    angles = np.column_stack([np.zeros(len(suns)), pose(joints, suns)[0].round(9)])
+    angles = np.column_stack([np.zeros(len(suns)), joint_angles(joints, suns).round(9)])
     return np.asarray(suns[np.unique(angles, axis=0, return_index=True)[1]])
 
 

@@ -5,6 +5,8 @@ flux. A patch is a row: its panel, the sunlight absorbed on its front and back p
 area, and the force and torque (N, N·m) per W/m² emitted by its front and by its back.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel
@@ -84,19 +86,36 @@ def _absorb(target: Array, other: Array) -> None:
     target[PANEL], target[AREA] = other[PANEL], own + added
 
 
-def merged(patches: Array, panels: int) -> Array:
-    """At most twelve patches per panel, found by joining those that are most alike."""
-    if not len(patches):
-        return patches
-    result, buckets = (
-        np.zeros((panels * _PER_PANEL, PATCH)),
-        np.zeros((panels, 2 * _BUCKETS, PATCH)),
-    )
-    return result[: _merge(patches, buckets, np.empty(2 * _BUCKETS, np.int64), result)]
+@helper
+def _empty(bucket: Array) -> None:
+    for column in range(PATCH):
+        bucket[column] = 0.0
+
+
+def merged(sets: Sequence[Array], panels: int) -> Array:
+    """Each set with at most twelve patches per panel, found by joining those that are most alike.
+
+    The result is (sets, k, PATCH), padded with zeros.
+    """
+    starts = np.cumsum([0, *map(len, sets)])
+    result = np.zeros((len(sets), panels * _PER_PANEL * bool(starts[-1]), PATCH), "f4")
+    if not result.size:
+        return result
+    buckets, used = np.zeros((panels, 2 * _BUCKETS, PATCH)), np.empty(2 * _BUCKETS, np.int64)
+    return result[:, : _merge_each(starts, np.concatenate(sets), buckets, used, result)]
 
 
 @in_place_kernel
+def _merge_each(starts: Array, patches: Array, buckets: Array, used: Array, result: Array) -> int:
+    most = 0
+    for n in range(len(result)):
+        most = max(most, _merge(patches[starts[n] : starts[n + 1]], buckets, used, result[n]))
+    return most
+
+
+@helper
 def _merge(patches: Array, buckets: Array, used: Array, result: Array) -> int:
+    """`buckets` are empty before and after."""
     for patch in patches:
         from_back = patch[FRONT_LIGHT] < patch[BACK_LIGHT]
         light = patch[BACK_LIGHT] if from_back else patch[FRONT_LIGHT]
@@ -117,11 +136,13 @@ def _merge(patches: Array, buckets: Array, used: Array, result: Array) -> int:
                 if cost < least and (used[k] < _BUCKETS) == (used[k + 1] < _BUCKETS):
                     least, pick = cost, k
             _absorb(rows[used[pick]], rows[used[pick + 1]])
+            _empty(rows[used[pick + 1]])
             left -= 1
             for k in range(pick + 1, left):
                 used[k] = used[k + 1]
         for k in used[:left]:
             for column in range(PATCH):
                 result[count, column] = rows[k, column]
+            _empty(rows[k])
             count += 1
     return count

@@ -73,6 +73,12 @@ class Tracer:
             total[0] += [*push, *np.cross(radiator.position - self.scene.centre, push)]
         return total
 
+    @cached_property
+    def _specular(self) -> Array:
+        """Each side's specular fractions (sides, 2), in sunlight and in infrared."""
+        both = np.column_stack([self.scene.coefficients(b)[:, 0] for b in (SOLAR, INFRARED)])
+        return np.asarray(both[self.scene.surfaces.sides.material])
+
     def _posed_unlit(self, poses: Array) -> Array:
         """Wrenches (n, bodies, 6) about the centre of mass."""
         rotations = poses[..., :9].reshape(*poses.shape[:2], 3, 3)
@@ -164,13 +170,7 @@ class Tracer:
 
         Only the amount of mirrored light is adjusted, not where it falls. That serves small corrections.
         """
-        material, direct = (
-            self.scene.surfaces.sides.material[sunlit.sides],
-            sunlit.light[:, tally.DIRECT],
-        )
-        solar, infrared = (
-            direct @ self.scene.coefficients(b)[material, 0] for b in (SOLAR, INFRARED)
-        )
+        solar, infrared = sunlit.light[:, tally.DIRECT] @ self._specular.take(sunlit.sides, axis=0)
         light = sunlit.light.copy()
         light[:, tally.MIRRORED : tally.MIRRORED_AREA] *= (
             min(infrared / (solar or 1.0), 3.0) + 1e-12

@@ -95,5 +95,5 @@ class Worker:
             ]
         rows = np.stack([rows for rows, _ in found], axis=1).reshape(-1, TRACED)
         each = zip(*(patches for _, patches in found), strict=True)
-        merged = [patch.merged(own, panels)[None] for both in each for own in both]
-        return Outcome(rows, stacked(merged), tracer.engine.name)
+        merged = patch.merged([own for both in each for own in both], panels)
+        return Outcome(rows, merged, tracer.engine.name)

@@ -14,7 +14,7 @@ from forces.grid.jumps import JumpSamples, pose_change, unsteady_cells
 from forces.grid.kriging import embedded, thinned
 from forces.grid.lookup import cells_of, node_directions
 from forces.grid.response import RESPONSE
-from forces.spacecraft.joints import Joint, pose
+from forces.spacecraft.joints import Joint, joint_angles
 from raytrace.sweep.accuracy import Probes
 from raytrace.sweep.jobs import Job, stacked
 from raytrace.sweep.sweep import Sweep
@@ -39,11 +39,13 @@ def directions_within(cells: Array, count: int, seed: int, by_area: bool = True)
 def _toward_the_jump(joints: Sequence[Joint], ends: Array) -> Array:
     """Directions met by bisecting each pair toward its fastest change of pose, the last first."""
     (a, b), met = ends, [*ends]
+    at_a, at_b = (joint_angles(joints, suns) for suns in ends)
     for _ in range(9):
         middle = normalised(a + b)
-        at_a, at_middle, at_b = (pose(joints, suns)[0] for suns in (a, middle, b))
+        at_middle = joint_angles(joints, middle)
         first_half = (pose_change(at_a, at_middle) > pose_change(at_middle, at_b))[:, None]
         a, b = np.where(first_half, a, middle), np.where(first_half, middle, b)
+        at_a, at_b = np.where(first_half, at_a, at_middle), np.where(first_half, at_middle, at_b)
         met.append(middle)
     return np.vstack([a, b, *met[::-1]])
 

@@ -9,7 +9,7 @@ from forces.base.directions import length
 from forces.grid.lookup import interpolate
 from forces.orbit.accelerations.attraction import point_mass_pull
 from forces.orbit.track import Track
-from forces.spacecraft.joints import pose, wing_senses
+from forces.spacecraft.joints import joint_angles, wing_senses
 from forces.spacecraft.properties import SatelliteTerms
 
 # The wings' sense of turning changes smoothly where their rate is below this share of the orbit's.
@@ -36,7 +36,8 @@ def wing_accelerations(track: Track) -> tuple[Array, Array]:
         state=track.state + step[:, None] * np.hstack([track.velocity, pull]),
     )
     now, then = (
-        pose(joints, own.sun_in_body)[0][:, wing_senses(joints).argmax()] for own in (track, later)
+        joint_angles(joints, own.sun_in_body)[:, wing_senses(joints).argmax()]
+        for own in (track, later)
     )
     rate, slow = (
         np.sin(then - now) / step,
