@@ -278,8 +278,8 @@ def respond(
     """
     counts, zones = [len(own.sides) for own in tallies], len(exchange.gains)
     lit, light = (
-        np.concatenate([t.sides for t in tallies]),
-        np.concatenate([t.light for t in tallies]),
+        np.concatenate(parts) if len(parts) > 1 else np.ascontiguousarray(parts[0])
+        for parts in ([t.sides for t in tallies], [t.light for t in tallies])
     )
     patches = np.zeros((3 * np.count_nonzero(sides.panel[lit] >= 0), patch.PATCH))
     rows, made = np.zeros((len(suns), TRACED)), np.zeros(len(suns) + 1, np.int64)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import accumulate
 from typing import Protocol
 
 import msgspec
@@ -41,11 +42,10 @@ def craft_of(scene: Scene) -> SpacecraftProperties:
 
 
 def _batches(tallies: Iterable[Tally]) -> Iterator[list[Tally]]:
-    """Batches that spare the calls' overhead, and still fit the processor's cache."""
     batch, size = [], 0
     for own in tallies:
         batch.append(own)
-        if (size := size + len(own.sides)) > 4000:
+        if (size := size + len(own.sides)) > tally.SIDES_AT_ONCE:
             yield batch
             batch, size = [], 0
     if batch:
@@ -165,17 +165,25 @@ class Tracer:
         rows, patches = self.respond_to(seen, tallies, band, suns, exchange)
         return rows + sums, patches
 
-    def in_infrared(self, sunlit: Tally) -> Tally:
-        """The tally that infrared would give: the same direct light, and the mirrored light scaled.
+    def in_infrared(self, sunlit: Iterable[Tally]) -> Iterator[Tally]:
+        """The tallies that infrared would give: the same direct light, and the mirrored light scaled.
 
         Only the amount of mirrored light is adjusted, not where it falls. That serves small corrections.
         """
-        solar, infrared = sunlit.light[:, tally.DIRECT] @ self._specular.take(sunlit.sides, axis=0)
-        light = sunlit.light.copy()
-        light[:, tally.MIRRORED : tally.MIRRORED_AREA] *= (
-            min(infrared / (solar or 1.0), 3.0) + 1e-12
-        )
-        return Tally(sunlit.sides, light, sunlit.escaped)
+        for batch in _batches(sunlit):
+            counts = [len(own.sides) for own in batch]
+            light, owner = (
+                np.concatenate([t.light for t in batch]),
+                np.repeat(range(len(batch)), counts),
+            )
+            specular = self._specular.take(np.concatenate([own.sides for own in batch]), axis=0)
+            solar, infrared = (
+                np.bincount(owner, light[:, tally.DIRECT] * band, len(batch)) for band in specular.T
+            )
+            ratio = np.minimum(infrared / np.where(solar == 0, 1.0, solar), 3.0) + 1e-12
+            light[:, tally.MIRRORED : tally.MIRRORED_AREA] *= ratio[owner, None]
+            for own, end in zip(batch, accumulate(counts), strict=True):
+                yield Tally(own.sides, light[end - len(own.sides) : end], own.escaped)
 
     def values(
         self, suns: Array, pixel: float, depth: Depth | int, flux: float, selection: Selection,

@@ -91,7 +91,7 @@ class Worker:
             tallies = list(tracer.tallies(seen, job.depth, job.bands[0]))
             found = [
                 tracer.respond_to(seen, tallies, job.bands[0], suns, gains),
-                tracer.respond_to(seen, map(tracer.in_infrared, tallies), INFRARED, suns, None),
+                tracer.respond_to(seen, tracer.in_infrared(tallies), INFRARED, suns, None),
             ]
         rows = np.stack([rows for rows, _ in found], axis=1).reshape(-1, TRACED)
         each = zip(*(patches for _, patches in found), strict=True)

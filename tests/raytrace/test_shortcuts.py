@@ -1,19 +1,22 @@
-"""What makes a build fast must not make it wrong: kriging, creases, quads and Russian roulette."""
+"""What makes a build fast must not make it wrong: kriging, creases, quads, roulette and batches."""
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
+from forces.base.directions import spiral
 from forces.grid.kriging import Kriging
 from forces.surface import tally
+from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines.depth import Depth
 from raytrace.engines.tracer import Tracer
 from raytrace.geometry.lattice import views
 from raytrace.geometry.quads import quads_of
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.creases import creases_of
-from sunforce import build_grid
+from raytrace.sweep.jobs import Job, Worker, joined
+from sunforce import build_grid, load_model
 from tests.support import GREY, part, plate_force, random_directions, rms, unit, write_obj
 
 TILTED = Rotation.from_rotvec([0.5, 0.7, 0.0]).as_matrix()
@@ -21,14 +24,14 @@ SQUARE = np.array([[[0, 0, 0], [1, 0, 0], [1, 1, 0]], [[0, 0, 0], [1, 1, 0], [0,
 
 
 def test_kriging_solves_the_textbook_system():
-    points, queries, nugget = random_directions(15), random_directions(4, 1), 1e-4
+    points, queries, nugget = random_directions(15), random_directions(40, 1), 1e-4
 
     def matern(a, b):
         return (1 + cdist(a, b)) * np.exp(-cdist(a, b))
 
     system = np.pad(matern(points, points) + nugget * np.eye(15), (0, 1), constant_values=1)
     system[-1, -1] = 0
-    expected = np.linalg.solve(system, np.vstack([matern(points, queries), np.ones(4)]))[:-1].T
+    expected = np.linalg.solve(system, np.vstack([matern(points, queries), np.ones(40)]))[:-1].T
     found = Kriging(points).weights(queries, nugget).of(np.eye(15))
     assert found == pytest.approx(expected, abs=1e-9)
 
@@ -80,3 +83,15 @@ def test_roulette_loses_no_light(model, tmp_path):
     )
     assert np.std(played / whole) > 0.01
     assert played.sum() == pytest.approx(whole.sum(), rel=0.01)
+
+
+@pytest.mark.parametrize("bands", [(SOLAR,), (SOLAR, INFRARED)])
+def test_a_direction_gives_the_same_alone_and_in_a_batch(bands):
+    scene = Scene(load_model("gps-iir"))
+    scene.prepare()
+    worker, job = Worker(scene, "cpu", None, scene), Job(spiral(70), 0.03, Depth(3), bands)
+    together = worker.run(job)
+    alone = joined([worker.run(job.piece(k, 1)) for k in range(70)])
+    assert together.patches.any()
+    np.testing.assert_allclose(together.rows, alone.rows, rtol=1e-12, atol=1e-24)
+    np.testing.assert_allclose(together.patches, alone.patches, rtol=1e-6, atol=1e-24)

@@ -37,6 +37,8 @@ BATCH = 1 << 17
 FOUND = BATCH + BUNDLE * LONGEST_RUN + 1
 # A beam of no more pixels than this is cheaper as separate rays.
 _FEW_PIXELS = 3
+# The kernel returns after so many, so that an interrupt is soon obeyed.
+_PIXELS_AT_ONCE = 10_000_000
 
 # A waiting beam: its frame (12 numbers), then these.
 _NORMAL, _LEVEL, _POWER, _BOUNCE, _FROM, _TO, _PIXELS, _SLANT = 12, 15, 16, 17, 18, 19, 20, 21
@@ -254,26 +256,26 @@ def _follow_beams(
 
 
 @in_place_kernel
-def trace_view(
+def trace_views(
     nodes: Array,
     leaves: Array,
     facet_table: Array,
     poses: Array,
     axes: Array,
-    columns: int,
-    rows: int,
-    pixel: float,
+    sizes: Array,
     clearance: float,
     depth: tuple[int, float, float],
     stack: tuple[Array, Array],
     surfaces: tuple[Array, Array, Array, Array],
     arrays: tuple[Array, ...],
-) -> tuple[int, float]:
-    """Tally one view into the `sides` and `light` of `arrays`, which are ordered as Buffers.
+    results: Array,
+) -> int:
+    """Tally the first views into the `sides` and `light` of `arrays`, which are ordered as Buffers.
 
-    Returns the number of lit sides and the escaped power, or −1 sides if the stacks were too small.
+    Each view has a row of `poses`, `axes` and `sizes` (columns, rows, pixel). Its row of `results` gets
+    the end of its records and its escaped power. Returns the number of views done, or −1 if the
+    stacks were too small.
     """
-    scene = geometry(nodes, leaves, poses, stack[0], stack[1])
     distance, facet, table, marks = surfaces
     canvas = Canvas(pointer(distance), pointer(facet), pointer(table), pointer(marks))
     found, runs, beams, groups, group_of, record_of, sides, light, counters = arrays
@@ -281,27 +283,35 @@ def trace_view(
         pointer(found), pointer(runs), pointer(beams), pointer(groups), pointer(group_of),
         pointer(record_of), pointer(sides), pointer(light), pointer(counters),
     )  # fmt: skip
-    facets, frame, room = pointer(facet_table), _frame(pointer(axes)), (len(beams), len(runs))
-    level, tile = dot(frame.d, frame.origin), advanced(work.found, RUN * FOUND)
-    escaped, count = 0.0, np.int64(0)
-    work.counters[_RECORDS] = 0
-    for top in range(0, rows, BUNDLE):
-        height = min(BUNDLE, rows - top)
-        for left in range(0, columns, LONGEST_RUN):
-            right = min(left + LONGEST_RUN, columns)
-            for k in range(height):
-                write(tile, RUN * k, (top + k, left, right))
-            count = cast_bundle(
-                scene, canvas, tile, height, frame, pixel, frame.d, level, 0.0, (1.0, 0.0),
-                work.found, count,
-            )  # fmt: skip
-            if count >= BATCH or (right == columns and top + height == rows):
-                bounce = np.int64(0)
+    facets, room = pointer(facet_table), (len(beams), len(runs))
+    tile = advanced(work.found, RUN * FOUND)
+    work.counters[_RECORDS], pixels = 0, 0
+    for view in range(len(sizes)):
+        scene = geometry(nodes, leaves, poses[view], stack[0], stack[1])
+        columns, rows, pixel = int(sizes[view, 0]), int(sizes[view, 1]), sizes[view, 2]
+        frame, first = _frame(pointer(axes[view])), work.counters[_RECORDS]
+        level, escaped, count, bounce = dot(frame.d, frame.origin), 0.0, np.int64(0), np.int64(0)
+        for top in range(0, rows, BUNDLE):
+            height = min(BUNDLE, rows - top)
+            for left in range(0, columns, LONGEST_RUN):
+                right = min(left + LONGEST_RUN, columns)
+                for k in range(height):
+                    write(tile, RUN * k, (top + k, left, right))
+                count = cast_bundle(
+                    scene, canvas, tile, height, frame, pixel, frame.d, level, 0.0, (1.0, 0.0),
+                    work.found, count,
+                )  # fmt: skip
+                if count < BATCH and (right < columns or top + height < rows):
+                    continue
                 _deliver(work, facets, scene.poses, count, frame, pixel, 1.0, bounce, depth, room)
                 escaped += _follow_beams(scene, canvas, work, facets, pixel, clearance, depth, room)
                 if work.counters[_FULL]:
-                    return -1, 0.0
+                    return -1
                 count = np.int64(0)
-    for index in range(work.counters[_RECORDS]):
-        work.record_of[work.sides[index]] = -1
-    return work.counters[_RECORDS], escaped * pixel * pixel
+        for index in range(first, work.counters[_RECORDS]):
+            work.record_of[work.sides[index]] = -1
+        results[view, 0], results[view, 1] = work.counters[_RECORDS], escaped * pixel * pixel
+        pixels += columns * rows
+        if work.counters[_RECORDS] > tally.SIDES_AT_ONCE or pixels > _PIXELS_AT_ONCE:
+            return view + 1
+    return len(sizes)

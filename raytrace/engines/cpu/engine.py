@@ -28,30 +28,24 @@ class CpuEngine:
 
     def trace(self, views: Sequence[View], depth: Depth, band: int) -> Iterator[Tally]:
         finish_warm_up()
-        for view in views:
-            yield self._trace_one(view, depth, band)
-
-    def _trace_one(self, view: View, depth: Depth, band: int) -> Tally:
-        scene = self._scene
-        work = getattr(self._local, "work", None) or Workspace(scene.traced, 2 * beams.FOUND)
-        while True:
-            count, escaped = beams.trace_view(
-                self._bvh.nodes,
-                self._bvh.leaves,
-                scene.facet_table(band),
-                view.poses,
-                view.axes,
-                view.columns,
-                view.rows,
-                view.pixel,
-                scene.clearance,
-                (depth.reflections, depth.faintest, depth.roulette),
-                work.stack,
-                work.surfaces,
-                tuple(work.buffers),
-            )
-            if count >= 0:
-                self._local.work = work
-                buffers = work.buffers
-                return Tally(buffers.sides[:count].copy(), buffers.light[:count].copy(), escaped)
-            work = Workspace(scene.traced, 2 * work.room)
+        scene, done = self._scene, 0
+        poses, axes = np.array([v.poses for v in views]), np.array([v.axes for v in views])
+        sizes = np.array([(v.columns, v.rows, v.pixel) for v in views], float)
+        results = np.empty((len(views), 2))
+        while done < len(views):
+            work = getattr(self._local, "work", None) or Workspace(scene.traced, 2 * beams.FOUND)
+            self._local.work = None  # an overflow leaves it in disorder
+            count = beams.trace_views(
+                self._bvh.nodes, self._bvh.leaves, scene.facet_table(band), poses[done:], axes[done:],
+                sizes[done:], scene.clearance, (depth.reflections, depth.faintest, depth.roulette),
+                work.stack, work.surfaces, tuple(work.buffers), results,
+            )  # fmt: skip
+            if count < 0:
+                self._local.work = Workspace(scene.traced, 2 * work.room)
+                continue
+            self._local.work = work
+            ends, escaped = results[:count, 0].astype(int).tolist(), results[:count, 1].tolist()
+            sides, light = (a[: ends[-1]].copy() for a in (work.buffers.sides, work.buffers.light))
+            for start, end, lost in zip([0, *ends], ends, escaped, strict=False):
+                yield Tally(sides[start:end], light[start:end], lost)
+            done += count

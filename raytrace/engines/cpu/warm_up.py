@@ -21,7 +21,7 @@ _started: list[subprocess.Popen[bytes]] = []
 
 
 def start_warm_up() -> None:
-    if not _started and checked_threads(None) > 1 and awaits_caching(beams.trace_view):
+    if not _started and checked_threads(None) > 1 and awaits_caching(beams.trace_views):
         code = (
             f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import compile_kernels; "
             f"compile_kernels()"
@@ -51,21 +51,10 @@ def finish_warm_up() -> None:
 def compile_kernels() -> None:
     """Call each on arrays of the right kinds that hold nothing."""
     work, trees, table = Workspace(1, 2), np.zeros((1, 8, 8), "f4"), np.zeros((1, 12))
-    beams.trace_view(
-        trees,
-        trees,
-        table,
-        table,
-        table[0],
-        0,
-        0,
-        1.0,
-        0.0,
-        (0, 0.0, 0.0),
-        work.stack,
-        work.surfaces,
-        tuple(work.buffers),
-    )
+    beams.trace_views(
+        trees, trees, table, table[None], table, table[:0], 0.0, (0, 0.0, 0.0), work.stack,
+        work.surfaces, tuple(work.buffers), table,
+    )  # fmt: skip
     whole, vectors, nothing = np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros(0)
     sides = Sides(vectors, vectors, nothing, whole, whole, whole, np.zeros(0, bool), whole)
     unlit = Tally(whole, np.zeros((0, tally.COLUMNS)), 0.0)

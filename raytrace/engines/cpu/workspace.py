@@ -18,7 +18,7 @@ class Workspace:
     """One thread's memory. Its size depends on the facets, not on the pixels."""
 
     def __init__(self, facets: int, room: int) -> None:
-        self.room = room
+        self.room, records = room, 2 * facets + tally.SIDES_AT_ONCE
         self.stack = new_stack()
         self.surfaces = (
             _aligned(raster.CANVAS, raster.FAR),
@@ -33,7 +33,7 @@ class Workspace:
             groups=np.empty((beams.FOUND, beams.GROUP), np.int64),
             group_of=np.full(facets, -1, np.int32),
             record_of=np.full(2 * facets, -1, np.int32),
-            sides=np.empty(2 * facets, np.int64),
-            light=np.empty((2 * facets, tally.COLUMNS)),
+            sides=np.empty(records, np.int64),
+            light=np.empty((records, tally.COLUMNS)),
             counters=np.zeros(4, np.int64),
         )
