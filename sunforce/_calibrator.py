@@ -190,6 +190,7 @@ class Calibrator:
         while waiting:
             sent, again, total = list[Span](), list[Span](), len(arcs) + len(waiting)
             jobs = self._jobs(waiting, fleet, values, sent, again)
+            self._progress(f"arcs, round {number}", len(arcs), total)
             for k, found in enumerate(
                 run(arc_equations, jobs, self.campaign.environment, responses)
             ):

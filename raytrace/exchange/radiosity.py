@@ -129,7 +129,11 @@ class RadiosityTracer:
         """One half's gains (poses, zones, 4, 6), with torques about the centre of the scene."""
         scene, effort = self.scene, self._fineness.rays / 2
         if len(poses) <= 2:
-            return np.array([self._gains(own, effort * RAYS / len(poses), seed) for own in poses])
+            few = []
+            for own in poses:
+                few.append(self._gains(own, effort * RAYS / len(poses), seed))
+                report()
+            return np.array(few)
         many = len(poses) >= 4 * checked_threads(None)  # then each thread takes whole poses
         apart, rays = scene.rest_pose, effort * max(RAYS_PER_POSE, RAYS / len(poses))
         apart[:, 9:] = 300 * scene.size * np.arange(scene.bodies)[:, None] * OBLIQUE
@@ -184,11 +188,12 @@ class RadiosityTracer:
                 round(_MOST_POSES * self._fineness.poses),
             )
             suns = spread_poses(joints, spiral(1500) if suns is None else suns, spacing, most)
-        done, total = itertools.count(1), 2 * len(suns)
+        done, total = itertools.count(), 2 * len(suns)
 
         def report() -> None:
             progress("exchange", next(done), total)
 
+        report()
         gains = np.array([self._in_poses(self.scene.poses(suns), seed, report) for seed in (0, 1)])
         return suns, about_center_of_mass(self.scene, gains).astype("f4")
 

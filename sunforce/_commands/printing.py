@@ -52,10 +52,11 @@ class _Lines:
 
     def __init__(self) -> None:
         self._stage, self._first, self._start, self._said = "", 0, 0.0, 0.0
+        self._done = 0
 
     def __call__(self, stage: str, done: int, total: int) -> None:
-        now = time.monotonic()
-        if stage != self._stage or done < self._first:
+        now, again, self._done = time.monotonic(), done < self._done, done
+        if stage != self._stage or again:
             self._stage, self._first, self._start = stage, done, now
             self._said = now + 1 - _SECONDS_BETWEEN_LINES
             resumed = f", resuming after {done:,}" if done else ""
@@ -79,10 +80,14 @@ def progress_display() -> Iterator[Progress]:
         *columns, progress.TimeRemainingColumn(), "left", console=screen, redirect_stdout=False
     ) as bars:
         tasks: dict[str, Any] = {}
+        reached: dict[str, int] = {}
 
         def show(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 tasks[stage] = bars.add_task(stage, total=total, completed=done)
+            elif done < reached[stage]:  # a further round has a clock of its own
+                bars.reset(tasks[stage], total=total, completed=done)
             bars.update(tasks[stage], completed=done, total=total)
+            reached[stage] = done
 
         yield show

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from matplotlib.image import imread
 
 import sunforce
 from sunforce._cli import _COMMANDS
+from sunforce._commands import printing
 from tests.support import GREY, miss, part, plate_force, write_model, write_obj
 
 FORCE_KEYS = {"srp", "thermal", "force", "acceleration", "torque", "lit_area"}
@@ -125,3 +127,28 @@ def test_runs_where_no_cache_can_be_written(lopsided):
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     command = [sys.executable, "-m", "sunforce", "force", lopsided, "--sun", "1", "0", "0"]
     assert "lit area" in subprocess.check_output(command, env=environment, encoding="utf-8")
+
+
+def test_each_round_of_a_stage_has_its_own_clock(monkeypatch, capsys):
+    clock = iter([0, 100, 100, 110])
+    monkeypatch.setattr(printing, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with printing.progress_display() as show:
+        for done, total in [(0, 50), (50, 50), (0, 30), (10, 30)]:
+            show("sunlight", done, total)
+    assert capsys.readouterr().err.splitlines()[-2:] == [
+        "sunlight: 30 to do",
+        "sunlight: 10 of 30, 0:00:20 left",
+    ]
+
+
+@pytest.mark.parametrize("wing", [False, True])
+def test_a_new_build_shows_its_exchange_and_resumes_nothing(cli, tmp_path, lopsided_file, wing):
+    write_obj(
+        tmp_path / "corner.obj", np.array([[[0, 0, 0], [0, 1, 0], end] for end in np.eye(3)[::2]])
+    )
+    model = lopsided_file if wing else write_model(tmp_path, GREY + part(mesh="corner.obj"))
+    said = cli(
+        "build", model, "-o", "grid.nc", "--step", 45, "--pixel", 0.05, "--no-planet-light"
+    ).err
+    assert "exchange: " in said
+    assert "resuming" not in said
