@@ -106,20 +106,26 @@ class Kriging:
 
     def weights(self, queries: Array, nugget: float = 1e-9, leave_out: bool = False) -> Weights:
         """With `leave_out` the queries are samples, and each is predicted without itself."""
+        return self.weights_for(queries, [nugget], leave_out)[0]
+
+    def weights_for(
+        self, queries: Array, nuggets: Sequence[float], leave_out: bool = False
+    ) -> list[Weights]:
+        """The `weights` for each of several nuggets, from one search for the neighbours."""
         count = min(_NEIGHBOURS + leave_out, len(self.points))
 
-        def solved(own: Array) -> tuple[Array, Array]:
+        def solved(own: Array) -> list[Array]:
             index = np.ascontiguousarray(self.tree.query(own, range(1 + leave_out, count + 1))[1])
-            weights, factor = (
-                np.empty(index.shape),
-                np.empty((count + 2, count, min(len(own), _LANES) or 1)),
-            )
-            _solve(self.points, np.ascontiguousarray(own), index, nugget, factor, weights)
-            return index, weights
+            weights = np.empty((len(nuggets), *index.shape))
+            factor = np.empty((count + 2, count, min(len(own), _LANES) or 1))
+            for nugget, each in zip(nuggets, weights, strict=True):
+                _solve(self.points, np.ascontiguousarray(own), index, nugget, factor, each)
+            return [index, *weights]
 
         pieces = np.array_split(queries, len(queries) // _AT_ONCE + 1)
         blocks = in_threads(solved, pieces) if len(pieces) > 1 else [solved(queries)]
-        return Weights(*map(np.concatenate, zip(*blocks, strict=True)))
+        index, *weights = map(np.concatenate, zip(*blocks, strict=True))
+        return [Weights(index, each) for each in weights]
 
 
 def thinned(points: Array, spacing: Array | float, most: int | None = None) -> Array:

@@ -131,10 +131,8 @@ class Sampler:
     def _choose_nugget(self) -> float:
         """The smoothing that best predicts the probes, which are no samples."""
         points, probes = self._embedded(self._probes.suns), self._probes
-        errors = [
-            probes.variance(self._kriging.weights(points, n).of(self._wrenches))[0]
-            for n in _NUGGETS
-        ]
+        each = self._kriging.weights_for(points, _NUGGETS)
+        errors = [probes.variance(near.of(self._wrenches))[0] for near in each]
         return _NUGGETS[int(np.argmin(errors))]
 
     def _add(self, count: int) -> bool:
@@ -159,7 +157,7 @@ class Sampler:
         """Add samples, and then nodes, until the error is within `target`; false if that fails."""
         self._nugget = self._choose_nugget()
         while (errors := self._errors())[0] > target:
-            growth = float(np.clip((errors[0] / target) ** 1.1 - 1, 0.15, 0.7))
+            growth = float(np.clip((errors[0] / target) ** 1.6 - 1, 0.06, 0.7))
             crowded = (1 + growth) * len(self.suns) > 0.6 * len(self._nodes)
             # Closer nodes cannot show while the samples lie much further apart than these.
             worthwhile = 20 * len(self.suns) > len(self._nodes) and self.bands < _MOST_BANDS

@@ -36,7 +36,7 @@ from raytrace.geometry.simd import advanced, pointer
 BATCH = 1 << 17
 FOUND = BATCH + BUNDLE * LONGEST_RUN + 1
 # A beam of no more pixels than this is cheaper as separate rays.
-_FEW_PIXELS = 3
+_FEW_PIXELS = 7
 # The kernel returns after so many, so that an interrupt is soon obeyed.
 _PIXELS_AT_ONCE = 10_000_000
 
