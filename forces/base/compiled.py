@@ -11,9 +11,15 @@ from forces.base.kernel_cache import keep_on_disk, numba_is_known, sources_of
 from forces.base.progress import COMPILE_LISTENERS
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Code that allocates nothing needs no reference counts.
+_IN_PLACE: dict[str, Any] = {"_nrt": False}
+if numba_is_known():
+    from forces.base.pipeline import Pipeline
+
+    _IN_PLACE["pipeline_class"] = Pipeline
 
 
-def kernel(function: Callable[..., Any], **options: bool) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and keep the machine code on disk where that is possible and safe."""
     compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
     keep_on_disk(compiled, function)
@@ -21,13 +27,13 @@ def kernel(function: Callable[..., Any], **options: bool) -> Any:
 
 
 def in_place_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that allocates nothing. It needs no reference counts, and so compiles faster."""
-    return kernel(function, _nrt=False)
+    """A kernel that allocates nothing, and so compiles faster."""
+    return kernel(function, **_IN_PLACE)
 
 
 def _called_by_kernels(function: Callable[..., Any], **options: bool) -> Any:
     compiled = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **options, **_OPTIONS
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, **_IN_PLACE, **options, **_OPTIONS
     )(function)
     if not numba_is_known():
         return compiled

@@ -153,6 +153,19 @@ def store(_: Any, target: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
+def keep_stores_whole(_: Any) -> Any:
+    """Stands between loading a vector and storing it with some lanes changed. It costs nothing.
+
+    LLVM would make such a store a masked one, which takes AMD's Zen 3 several times as long.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.fence("acq_rel", "singlethread")
+
+    return types.void(), generate
+
+
+@intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
     """The position of the lowest set bit of a non-zero int64."""
     return types.int64(types.int64), lambda c, builder, s, v: builder.cttz(v[0], ir.IntType(1)(1))

@@ -34,6 +34,7 @@ from raytrace.geometry.simd import (
     differs,
     floor,
     greater,
+    keep_stores_whole,
     lesser,
     load,
     lowest_bit,
@@ -86,9 +87,11 @@ def chunks_per_row(columns: int) -> int:
 @inlined
 def _keep_nearer(chunk: Any, inside: Any, depth: Any, facet: Any) -> None:
     known = load(chunk, 0)
+    shown = load(chunk, LANES)
     nearer = inside & (depth < known)
+    keep_stores_whole()
     store(chunk, 0, select(nearer, depth, known))
-    store(chunk, LANES, select(nearer, facet, load(chunk, LANES)))
+    store(chunk, LANES, select(nearer, facet, shown))
 
 
 @inlined

@@ -29,6 +29,7 @@ from raytrace.geometry.simd import (
     differs,
     greater,
     greatest_whole,
+    keep_stores_whole,
     least_whole,
     lesser,
     load,
@@ -163,9 +164,11 @@ def _paint(canvas: Canvas, lane: int, facet: Any, near: Any) -> None:
         for place in range(marks[_PLACE] + begin * LANES, marks[_PLACE] + stop * LANES, LANES):
             depth = multiply_add(column, slope, mid_depth)
             known = load(canvas.depth, place)
+            shown = load(canvas.facet, place)
             nearer = (absolute(column) < half) & (depth > near) & (depth < known)
+            keep_stores_whole()
             store(canvas.depth, place, select(nearer, depth, known))
-            store(canvas.facet, place, select(nearer, facet, load(canvas.facet, place)))
+            store(canvas.facet, place, select(nearer, facet, shown))
             column = column + 1.0
 
 
