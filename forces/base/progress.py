@@ -48,6 +48,8 @@ def thread_limit(threads: int | None) -> Iterator[None]:
 
 def in_threads(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """`map`, on as many threads as are allowed."""
+    if checked_threads(None) == 1:
+        return list(map(function, *arguments))
     with ThreadPoolExecutor(checked_threads(None)) as pool:
         try:
             return list(pool.map(function, *arguments))
@@ -58,6 +60,9 @@ def in_threads(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[
 def each_in_threads(function: Callable[[T], U], items: Iterable[T]) -> Iterator[U]:
     """`map` on threads, yielding in order, with only a few items in hand at a time."""
     threads = checked_threads(None)
+    if threads == 1:
+        yield from map(function, items)
+        return
     waiting = deque[Future[U]]()
     with ThreadPoolExecutor(threads) as pool:
         try:

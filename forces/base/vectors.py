@@ -1,5 +1,6 @@
 """Three-vectors as tuples, for compiled code: they live in registers and allocate nothing."""
 
+import math
 from typing import Any
 
 from forces.base.compiled import inlined
@@ -53,7 +54,7 @@ def minus(a: Vector, b: Vector) -> Vector:
 
 @inlined
 def unit(a: Vector) -> Vector:
-    return scaled(a, dot(a, a) ** -0.5)
+    return scaled(a, 1 / math.sqrt(dot(a, a)))
 
 
 @inlined

@@ -1,5 +1,6 @@
 """Random and evenly spread numbers for compiled code, and the directions that are drawn from them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -43,23 +44,26 @@ def start_random(state: Any, seed: int, stream: int, ray: int) -> None:
 
 
 @inlined
-def _circle_point(turn: float) -> tuple[float, float]:
+def _circle_point(turn: Any) -> tuple[Any, Any]:
     """Cosine and sine of `turn` whole turns less a half, good to 1e-7 at a fraction of libm's cost."""
     quarter = np.pi / 2 * (turn - 0.5)
     square = quarter * quarter
     sine = quarter * (
-        1 - square / 6 * (1 - square / 20 * (1 - square / 42 * (1 - square * (1 / 72))))
+        1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040 - square * (1 / 362880))))
     )
     cosine_twice = 1 - 2 * sine * sine
-    sine_twice = 2 * sine * np.sqrt(1 - sine * sine)
+    sine_twice = 2 * sine * math.sqrt(1 - sine * sine)
     return 1 - 2 * sine_twice * sine_twice, 2 * sine_twice * cosine_twice
 
 
 @inlined
-def lambert_direction(normal: Vector, sine_squared: float, turn: float) -> Vector:
-    """With both numbers uniform in [0, 1), the directions about `normal` follow Lambert's law."""
+def lambert_direction(normal: Vector, sine_squared: Any, turn: Any) -> Vector:
+    """With both numbers uniform in [0, 1), the directions about `normal` follow Lambert's law.
+
+    They may be vectors of such numbers.
+    """
     first, second = tangents(normal)
-    sine = np.sqrt(sine_squared)
+    sine = math.sqrt(sine_squared)
     x, y = _circle_point(turn)
-    up = scaled(normal, np.sqrt(1 - sine_squared))
+    up = scaled(normal, math.sqrt(1 - sine_squared))
     return plus(plus(up, first, sine * x), second, sine * y)

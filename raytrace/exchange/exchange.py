@@ -135,7 +135,7 @@ def fresh_terms(sunlight: Shooter, suns: Array, scope: int = WHOLE) -> list[Esti
 
 def _squares(scene: Scene, batch: Batch) -> Array:
     """The sums of squares (2,) of the sources' forces and torques, in N² and (N·m)² per unit flux."""
-    wrenches = batch.gains[:-1].reshape(-1, GAIN // 6, 6)
+    wrenches = batch.gains.reshape(-1, GAIN // 6, 6)
     wrenches = about_center_of_mass(scene, wrenches.sum(axis=1)) / LIGHT_SPEED
     return np.asarray((wrenches**2).reshape(-1, 2, 3).sum(axis=(0, 2)))
 
@@ -199,7 +199,7 @@ class OwnUnlit:
             rays = shooter.follow(batch, OWN_BODY)
             wrenches = np.zeros((scene.bodies, 6))
             body = scene.body[batch.sources[:, src.SIDE].astype(int) >> 1]
-            np.add.at(wrenches, body, batch.gains[:-1, EMISSION:])
+            np.add.at(wrenches, body, batch.gains[:, EMISSION:])
             return wrenches, _squares(scene, batch), rays, len(batch.directions)
 
         seeds = np.array([_LEARNING_SEEDS])

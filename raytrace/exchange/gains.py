@@ -26,7 +26,8 @@ from raytrace.exchange.shooter import Batch
 from raytrace.exchange.walls import Walls
 from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
-from raytrace.geometry.tiles import TILES_AT_ONCE, Tiling, lay_tiles, tile_at, tiles_at, zoned
+from raytrace.geometry.simd import pointer
+from raytrace.geometry.tiles import TILES_AT_ONCE, Tiling, lay_tiles, tile_of, tiles_at, zoned
 
 _SCATTERED = GAIN
 _EMITTED = GAIN + 1
@@ -49,7 +50,7 @@ def _find_tiles(sources: Array, body: Array, poses: Array, tiling: Tiling, tiles
         side = np.int64(sources[n, src.SIDE])
         pose = poses[np.int64(sources[n, src.SHOT]), body[side >> 1]]
         place = turned_back(pose, 0, minus(read(sources[n], src.POINT), read(pose, 9)))
-        tiles[n] = tile_at(tiling, side, place)
+        tiles[n] = tile_of(tiling.of_side[side], pointer(tiling.frames), place)
 
 
 @in_place_kernel

@@ -30,13 +30,13 @@ _MOST_UNLIKE = 0.05  # of the sources that gain anything, and two more
 def packets_source(header: str) -> str:
     constants: dict[str, float] = {"SOURCES_IN_BLOCK": _SOURCES_IN_BLOCK}
     for prefix, module, names in (
-        ("", packets, "SUNLIGHT WARMTH EMISSION GAIN OWN_BODY BETWEEN_BODIES PACKETS"),
+        ("", packets, "SUNLIGHT WARMTH EMISSION GAIN OWN_BODY BETWEEN_BODIES ALL_BODIES PACKETS"),
         (
             "",
             packets,
             "PACKETS_BETWEEN DETOURS TESTS_PER_RAY GOLDEN_TURN MOST_HITS FAINT OPEN_HITS",
         ),
-        ("", walls, "OPTICS ALL_BODIES"),
+        ("", walls, "OPTICS"),
         ("WALL_", walls, "SUNLIGHT HEAT EMITTED_HERE EMITTED_BEHIND BEAMED"),
         ("", sources, "SOURCE"),
         ("SOURCE_", sources, "POINT NORMAL SIDE SCATTERED EMITTED HIDDEN TILT TURN KEY SHOT"),
@@ -103,7 +103,7 @@ class DeviceFollower:
         )
         for buffer, target in zip(results, (gains, rays), strict=True):
             device.download(buffer, target)
-        batch.gains[:count] = gains
+        batch.gains[:] = gains
         return int(rays.sum())
 
     def _verify(self, scene: Scene, own_walls: Walls, batch: Batch, scope: int) -> None:
@@ -112,9 +112,8 @@ class DeviceFollower:
             return
         some = slice(0, len(batch.sources), covering(len(batch.sources), _CHECKED_SOURCES))
         checked = batch.sources[some].copy()
-        expected = np.empty((len(checked) + 1, packets.GAIN))
+        expected = np.empty((len(checked), packets.GAIN))
         follow_on_cpu(scene, own_walls, batch._replace(sources=checked, gains=expected), scope)
-        expected = expected[:-1]
         power = np.abs(checked[:, [sources.SCATTERED, sources.EMITTED]]).sum(axis=1, keepdims=True)
         lever = np.tile(np.repeat([1.0, scene.size], 3), packets.GAIN // 6)
         is_alike = (np.abs(batch.gains[some] - expected) <= _ALIKE * power * lever).all(axis=1)

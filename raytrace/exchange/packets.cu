@@ -72,9 +72,10 @@ FUNCTION Hit next_hit(const Walls* walls, Hit start, Vec direction, int body) {
 }
 
 FUNCTION bool meets_other_body(const Walls* walls, Hit start, Vec direction) {
+    const Vec origin = start.point + start.normal * walls->clearance;
     for (int body = 0; body < walls->scene.bodies; ++body) {
         if (body == body_of(walls, start.side)) continue;
-        if (nearest_among(&walls->scene, body, body + 1, start.point, direction).facet >= 0) return true;
+        if (nearest_among(&walls->scene, body, body + 1, origin, direction).facet >= 0) return true;
     }
     return false;
 }
@@ -165,8 +166,9 @@ FUNCTION Path follow(const Walls* walls, Hit hit, Vec direction, Vec powers, int
 
 // Makes a blank `gain` that of one packet in the whole spacecraft, less that in its own body. Returns the rays.
 FUNCTION int send_between(const Walls* walls, Hit start, Vec direction, Vec powers, Word random, float* gain) {
+    const bool may_detour = uniform_from(&random) < DETOURS;
     if (!meets_other_body(walls, start, direction)) {
-        if (uniform_from(&random) >= DETOURS) return 0;
+        if (!may_detour) return 0;
         powers = powers * (1.0f / DETOURS);
     }
     const Path whole = follow(walls, start, direction, powers, ALL_BODIES, random, gain);

@@ -14,7 +14,7 @@ from forces.grid.exchange import exchange_columns
 from forces.thermal.panel import panel_laws
 from raytrace.exchange import sources as src
 from raytrace.exchange.enclosure import about_center_of_mass
-from raytrace.exchange.packets import GAIN, add_gains, send_packets
+from raytrace.exchange.packets import GAIN, add_gains, new_flight, send_packets
 from raytrace.exchange.sources import Chances, Light, Shots, draw_sources
 from raytrace.exchange.walls import Walls, unlit_power, walls_of
 from raytrace.geometry.probes import has_overlaps
@@ -41,14 +41,14 @@ class Batch(NamedTuple):
     shots: Shots
     directions: Array  # per shot, the index of its Sun
     sources: Array
-    gains: Array  # with a spare row
+    gains: Array
     drawn: Array  # points per side, if they were counted
     rays: int  # toward the Sun, and of mirrored sunlight
 
     @property
     def forces(self) -> Array:
         """The whole force of each source's gain."""
-        return np.asarray(self.gains[:-1].reshape(-1, GAIN // 6, 6)[..., :3].sum(axis=1))
+        return np.asarray(self.gains.reshape(-1, GAIN // 6, 6)[..., :3].sum(axis=1))
 
 
 # As `Shooter.follow`, on the processor or on a device.
@@ -56,9 +56,9 @@ Follower = Callable[[Scene, Walls, Batch, int], int]
 
 
 def follow_on_cpu(scene: Scene, walls: Walls, batch: Batch, scope: int) -> int:
-    tree = scene.bvh.nodes, scene.bvh.leaves, new_stack()
-    random = np.zeros(1, np.uint64)
-    return int(send_packets(*tree, walls, batch.shots, batch.sources, scope, random, batch.gains))
+    batch.gains[:] = 0.0
+    memory = new_flight(scene.bvh)
+    return int(send_packets(*memory, walls, batch.shots, batch.sources, scope, batch.gains))
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class Shooter:
                 sources,
             )
             if made >= 0:
-                gains = np.empty((made + 1, GAIN))
+                gains = np.empty((made, GAIN))
                 return Batch(shots, directions, sources[:made], gains, drawn, rays)
             room *= 2
 

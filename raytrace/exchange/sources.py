@@ -33,7 +33,6 @@ from forces.thermal.panel import BACK, FRONT, balance, heating
 from raytrace.exchange import walls as wall
 from raytrace.exchange.draws import kronecker_steps, start_random, stepped, uniform
 from raytrace.exchange.walls import (
-    ALL_BODIES,
     Hit,
     Walls,
     body_of,
@@ -185,7 +184,7 @@ def _add_landing(
         scattered = 0.0 if face else optics[wall.SCATTERS]
         if scattered == 0 and shares[face] == 0:
             continue
-        start = onto_side(scene, walls, walls.partner[hit.side], hit.point) if face else hit
+        start = onto_side(scene.poses, walls, walls.partner[hit.side], hit.point) if face else hit
         source = advanced(sources, SOURCE * made)
         _write_source(source, walls, start, draw, power * shares[face])
         source[SCATTERED] = power * scattered
@@ -214,7 +213,7 @@ def _add_mirrored(
     made = 0
     for bounce in range(1, reflections + 1):
         direction = mirrored(direction, hit.normal)
-        hit = next_hit(scene, walls, hit, direction, ALL_BODIES)
+        hit = next_hit(scene, walls, hit, direction)
         if hit.side < 0:
             return made, bounce
         optics = optics_of(walls, hit.side)
@@ -305,7 +304,7 @@ def _draw_shot(
                     made += 1
                     continue
                 rays += 1
-                if next_hit(scene, walls, start, sun, ALL_BODIES).side >= 0:
+                if next_hit(scene, walls, start, sun).side >= 0:
                     continue
                 if light.overlaps and _is_doubled(scene, walls, start):
                     continue

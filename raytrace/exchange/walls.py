@@ -6,11 +6,11 @@ import numpy as np
 
 from forces.base.compiled import helper, inlined
 from forces.base.constants import Array
-from forces.base.vectors import Vector, dot, minus, plus, read, scaled, turned, turned_back
+from forces.base.vectors import Vector, dot, plus, read, scaled, turned
 from forces.surface.optics import INFRARED, LAMBERT, SOLAR
 from forces.thermal.laws import reemitted, unlit_emission
 from forces.thermal.panel import panel_laws, reemitted_fractions
-from raytrace.geometry.rays import POSE, Geometry, nearest, nearest_in_body
+from raytrace.geometry.rays import POSE, Geometry, nearest
 from raytrace.geometry.scene import BODY, FACET, LEVEL, Scene
 from raytrace.geometry.simd import advanced, pointer
 
@@ -28,8 +28,6 @@ PANEL = 10  # index among the craft's panels, or −1
 IS_BACK = 11
 BEAMED = 12  # the non-Lambertian coefficient: the mean cosine of what the side scatters and emits
 OPTICS = 13
-
-ALL_BODIES = -1
 
 
 class Walls(NamedTuple):
@@ -72,51 +70,38 @@ def optics_of(walls: Walls, side: int) -> Any:
 
 
 @inlined
-def onto_side(scene: Geometry, walls: Walls, side: int, point: Vector) -> Hit:
+def onto_side(poses: Any, walls: Walls, side: int, point: Vector) -> Hit:
     """The nearest point of the side's posed plane."""
     facet = advanced(walls.facets, FACET * (side >> 1))
     at = POSE * np.int64(facet[BODY])
-    normal = turned(scene.poses, at, read(facet, 0))
-    level = facet[LEVEL] + dot(normal, read(scene.poses, at + 9))
+    normal = turned(poses, at, read(facet, 0))
+    level = facet[LEVEL] + dot(normal, read(poses, at + 9))
     point = plus(point, normal, level - dot(normal, point))
     return Hit(side, scaled(normal, 1.0 - 2 * (side & 1)), point)
 
 
 @inlined
-def _nearest_on(scene: Geometry, body: int, origin: Vector, direction: Vector) -> tuple[int, float]:
-    at = POSE * body
-    at_rest = turned_back(scene.poses, at, minus(origin, read(scene.poses, at + 9)))
-    along = turned_back(scene.poses, at, direction)
-    facet, distance = nearest_in_body(scene, body, at_rest, along, 0.0, 1e15, 0.0)
-    return facet, distance
+def lifted(walls: Walls, start: Hit) -> Vector:
+    """Where a ray that leaves `start` begins, so that it does not meet its own side."""
+    return plus(start.point, start.normal, walls.clearance)
 
 
 @inlined
-def meets_other_body(scene: Geometry, walls: Walls, start: Hit, direction: Vector) -> bool:
-    """Whether a ray would meet any other body, if its own were not in the way."""
-    for body in range(scene.bodies):
-        if (
-            body != body_of(walls, start.side)
-            and _nearest_on(scene, body, start.point, direction)[0] >= 0
-        ):
-            return True
-    return False
+def hit_on(poses: Any, walls: Walls, facet: int, point: Vector, direction: Vector) -> Hit:
+    """The side of `facet` that a ray meets at `point`."""
+    front = onto_side(poses, walls, 2 * facet, point)
+    is_back = dot(front.normal, direction) >= 0
+    return Hit(front.side + is_back, scaled(front.normal, 1.0 - 2 * is_back), front.point)
 
 
 @helper
-def next_hit(scene: Geometry, walls: Walls, start: Hit, direction: Vector, body: int) -> Hit:
-    """What a ray that leaves `start` meets: on one `body`, or on ALL_BODIES."""
-    origin = plus(start.point, start.normal, walls.clearance)
-    if body == ALL_BODIES:
-        facet, distance = nearest(scene, origin, direction, 0.0)
-    else:
-        facet, distance = _nearest_on(scene, body, origin, direction)
+def next_hit(scene: Geometry, walls: Walls, start: Hit, direction: Vector) -> Hit:
+    """What a ray that leaves `start` meets."""
+    origin = lifted(walls, start)
+    facet, distance = nearest(scene, origin, direction, 0.0)
     if facet < 0:
         return Hit(-1, start.normal, start.point)
-    front = onto_side(scene, walls, 2 * facet, plus(origin, direction, distance))
-    if dot(front.normal, direction) < 0:
-        return front
-    return Hit(front.side + 1, scaled(front.normal, -1.0), front.point)
+    return hit_on(scene.poses, walls, facet, plus(origin, direction, distance), direction)
 
 
 def conserving_fractions(scene: Scene, band: int) -> Array:

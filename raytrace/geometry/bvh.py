@@ -18,6 +18,7 @@ LEAF_ROWS = 11
 _BINS = 16
 # Past this depth splits halve the count, which bounds the traversal stacks.
 _FREE_DEPTH = 36
+MOST_LEVELS = _FREE_DEPTH + 32
 
 
 class Bvh(NamedTuple):

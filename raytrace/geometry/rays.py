@@ -11,7 +11,7 @@ import numpy as np
 
 from forces.base.compiled import helper, inlined
 from forces.base.constants import Array
-from forces.base.vectors import Vector, cross, dot, minus, read, turned_back
+from forces.base.vectors import Vector, cross, minus, read, turned_back
 from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
 from raytrace.geometry.simd import (
     LANES,
@@ -23,6 +23,7 @@ from raytrace.geometry.simd import (
     lesser,
     load,
     lowest_bit,
+    multiply_add,
     pointer,
     splat,
     store,
@@ -75,8 +76,32 @@ def splat_vector(a: Vector) -> Vector:
 
 
 @inlined
-def _inverse(component: float) -> Any:
-    return splat(1.0 / component if abs(component) > 1e-12 else 1e12)
+def inverse(component: float) -> Any:
+    """That of a direction's component, which stays finite."""
+    return np.float32(1) / np.float32(component) if abs(component) > 1e-12 else np.float32(1e12)
+
+
+@inlined
+def project(point: Vector, axis: Vector, offset: Any) -> Any:
+    """offset + point · axis, in the vector lanes."""
+    along = multiply_add(point[0], axis[0], offset)
+    return multiply_add(point[2], axis[2], multiply_add(point[1], axis[1], along))
+
+
+@inlined
+def crossings(leaf: Any, start: Vector, along: Vector) -> tuple[Any, Any]:
+    """Whether a line passes through each triangle of a leaf, and how far along it meets their planes."""
+    corner = load_vector(leaf, 0)
+    first = minus(load_vector(leaf, 3), corner)
+    second = minus(load_vector(leaf, 6), corner)
+    offset = minus(start, corner)
+    p = cross(along, second)
+    q = cross(offset, first)
+    zero = splat(0.0)
+    scale = 1.0 / project(first, p, zero)
+    a = project(offset, p, zero) * scale
+    b = project(along, q, zero) * scale
+    return (lesser(a, b) >= -_EDGE) & (a + b <= 1 + _EDGE), project(second, q, zero) * scale
 
 
 @helper
@@ -98,9 +123,9 @@ def nearest_in_body(
     entries = scene.entries
     start = splat_vector(origin)
     along = splat_vector(direction)
-    ix = _inverse(direction[0])
-    iy = _inverse(direction[1])
-    iz = _inverse(direction[2])
+    ix = splat(inverse(direction[0]))
+    iy = splat(inverse(direction[1]))
+    iz = splat(inverse(direction[2]))
     ax = absolute(ix)
     ay = absolute(iy)
     az = absolute(iz)
@@ -144,17 +169,7 @@ def nearest_in_body(
                 top += 1
         else:
             leaf = advanced(scene.leaves, (-1 - link) * LEAF_ROWS * LANES)
-            corner = load_vector(leaf, 0)
-            first = minus(load_vector(leaf, 3), corner)
-            second = minus(load_vector(leaf, 6), corner)
-            offset = minus(start, corner)
-            p = cross(along, second)
-            q = cross(offset, first)
-            scale = 1.0 / dot(first, p)
-            a = dot(offset, p) * scale
-            b = dot(along, q) * scale
-            t = dot(second, q) * scale
-            inside = (a >= -_EDGE) & (b >= -_EDGE) & (a + b <= 1 + _EDGE)
+            inside, t = crossings(leaf, start, along)
             numbers = load(leaf, 9 * LANES)
             wanted = (numbers >= first_facet) & differs(numbers, -1.0 - first_facet)
             met = bits(inside & (t > least) & (t < reach) & wanted)

@@ -4,6 +4,7 @@ These are plain LLVM vectors, so they become AVX, SSE or NEON as the processor a
 take vectors or scalars. Pointers spare the kernels reference counts and index wrap-around.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,15 @@ LANES = 8
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
+
+# For each 8-bit mask, its set lanes and then the others.
+_LANES_OF_MASKS = bytes(
+    lane
+    for mask in range(1 << LANES)
+    for wanted in (1, 0)
+    for lane in range(LANES)
+    if mask >> lane & 1 == wanted
+)
 
 
 class _Vector(types.Type):
@@ -89,11 +99,15 @@ _define_operator(operator.add, ir.IRBuilder.fadd, floats)
 _define_operator(operator.sub, ir.IRBuilder.fsub, floats)
 _define_operator(operator.mul, ir.IRBuilder.fmul, floats)
 _define_operator(operator.truediv, ir.IRBuilder.fdiv, floats)
+_define_operator(operator.pow, _llvm("pow"), floats)
 _define_operator(operator.and_, ir.IRBuilder.and_, flags)
 _define_operator(operator.lt, _comparison("<"), flags)
 _define_operator(operator.le, _comparison("<="), flags)
 _define_operator(operator.gt, _comparison(">"), flags)
 _define_operator(operator.ge, _comparison(">="), flags)
+
+type_callable(math.sqrt)(lambda _: lambda a: floats if a == floats else None)
+lower_builtin(math.sqrt, _Vector)(_lanewise(_llvm("sqrt")))
 
 splat = _unary(lambda _, a: a)
 ceil = _unary(_llvm("ceil"))
@@ -150,6 +164,29 @@ def store(_: Any, target: Any, index: Any, value: Any) -> Any:
         builder.store(vector, _address(context, builder, signature, values, vector.type), align=4)
 
     return types.void(target, index, value), generate
+
+
+@intrinsic
+def packed(_: Any, vector: Any, mask: Any) -> Any:
+    """The vector with the lanes of an 8-bit `mask` moved to its front."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table = context.insert_const_bytes(builder.module, _LANES_OF_MASKS, "lanes_of_masks")
+        rows = builder.bitcast(table, ir.VectorType(ir.IntType(8), LANES).as_pointer())
+        sources = builder.zext(builder.load(builder.gep(rows, [values[1]]), align=1), _INTS)
+        result = ir.Constant(_FLOATS, ir.Undefined)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = builder.extract_element(values[0], builder.extract_element(sources, lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return floats(floats, types.int64), generate
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """The vector 0, 1, … 7."""
+    return floats(), lambda *_: ir.Constant(_FLOATS, list(map(float, range(LANES))))
 
 
 @intrinsic

@@ -13,6 +13,7 @@ from forces.base.constants import Array
 from forces.base.directions import inner, length
 from forces.base.vectors import Vector, dot, read
 from raytrace.geometry.facets import Facets
+from raytrace.geometry.simd import advanced
 
 # A frame turns a point x of the rest pose into the tile coordinates U · x + u and V · x + v.
 ALONG = 0  # U, then u
@@ -43,19 +44,18 @@ def tile_in(frame: Any, along: float, across: float) -> int:
 
 
 @inlined
-def tile_at(tiling: Tiling, side: int, point: Vector) -> int:
-    """The tile of `side` that holds a point of the rest pose."""
-    entry = np.int64(tiling.of_side[side])
+def tile_of(entry: int, frames: Any, point: Vector) -> int:
+    """The tile that holds a point of the rest pose, given its side's `entry` of `Tiling.of_side`."""
     if entry >= 0:
-        return int(entry)
-    frame = tiling.frames[-1 - entry]
+        return np.int64(entry)
+    frame = advanced(frames, FRAME * (-1 - entry))
     along = dot(read(frame, ALONG), point) + frame[ALONG + 3]
     across = dot(read(frame, ACROSS), point) + frame[ACROSS + 3]
-    return int(tile_in(frame, along, across))
+    return np.int64(tile_in(frame, along, across))
 
 
 def tiles_at(tiling: Tiling, sides: Array, points: Array) -> Array:
-    """`tile_at` for arrays."""
+    """`tile_of` for arrays."""
     tiles = tiling.of_side[sides].astype(np.int64)
     large = tiles < 0
     frames = tiling.frames[-1 - tiles[large]]

@@ -52,18 +52,19 @@ class _LocalRunner:
     def __init__(self, worker: Worker, threads: int) -> None:
         self._worker = worker
         self._engine = worker.tracer().engine
+        self._threads = threads
         self._pool = ThreadPoolExecutor(threads)
-        self._lone_thread = ThreadPoolExecutor(1)
 
     def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Outcome]]:
-        pool = self._pool if self._engine.threaded else self._lone_thread
-        futures = {pool.submit(self._worker.run, job): i for i, job in enumerate(jobs)}
+        if self._threads == 1 or not self._engine.threaded:
+            yield from enumerate(map(self._worker.run, jobs))
+            return
+        futures = {self._pool.submit(self._worker.run, job): i for i, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
     def close(self) -> None:
-        for pool in (self._pool, self._lone_thread):
-            pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
 
 
 class Sweep:

@@ -22,6 +22,7 @@ from raytrace.engines.exact_faces import make_faces_exact
 from raytrace.exchange.exchange import can_exchange
 from raytrace.exchange.packets import WHOLE
 from raytrace.exchange.shooter import Shooter
+from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.flats import Flats
 from raytrace.geometry.lattice import Views
 from raytrace.geometry.scene import Scene
@@ -30,11 +31,11 @@ from raytrace.geometry.tiles import NO_TILING
 
 def compile_tracing_kernels() -> None:
     """On arrays of the right kinds that hold nothing."""
-    work = Workspace(1, 2)
     trees = np.zeros((1, 8, 8), "f4")
+    work = Workspace(Bvh(trees, trees, np.zeros(1)), 1, 2)
     table = np.zeros((1, 12))
-    scene = trees, trees, table, table[None], table, table, 0.0, (0, 0.0, 0.0)
-    memory = work.stack, work.surfaces, tuple(work.buffers)
+    scene = work.stream, table, table[None], table, table, 0.0, (0, 0.0, 0.0)
+    memory = work.stack, work.surfaces, work.buffers, work.ledger
     compile_for(beams.trace_views, *scene, *memory, NO_TILING, table, table)
 
     whole = np.zeros(1, np.int64)

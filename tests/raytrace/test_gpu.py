@@ -175,8 +175,8 @@ def test_packets_take_the_same_paths_on_the_device(driver, model, scope, lit):
     there = replace(on_cpu, follower=DeviceFollower(Watched(driver), may_fall_back=False))
     expected, found = (batch_of(own, random_directions(5)) for own in (on_cpu, there))
     assert there.follow(found, scope) == pytest.approx(on_cpu.follow(expected, scope), rel=2e-3)
-    sizes = np.abs(expected.gains[:-1]).max(axis=1)
-    differences = np.abs(found.gains - expected.gains)[:-1].max(axis=1)
+    sizes = np.abs(expected.gains).max(axis=1)
+    differences = np.abs(found.gains - expected.gains).max(axis=1)
     assert np.count_nonzero(sizes) > 200
     assert np.count_nonzero(differences > 1e-4 * sizes.max()) <= 0.01 * np.count_nonzero(sizes)
 

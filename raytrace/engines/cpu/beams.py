@@ -1,7 +1,7 @@
 """Follows sunlight as parallel beams: the pixel array, then one beam per facet that mirrors it.
 
 Reflecting a beam's frame in a facet's plane keeps its pixels, so every bounce is a list of runs in
-the same pixel array. Beams wait on a stack, and their runs on another.
+the same pixel array. Beams wait on a stack, and their runs on another. A narrow one goes on as loose rays.
 
 This is beam tracing (Heckbert and Hanrahan 1984; second-hand), with a beam's outline kept as pixels
 and not as a polygon. Layouts: a waiting beam is a row of BEAM numbers, named below, and the result
@@ -14,31 +14,33 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.vectors import (
-    Vector,
-    accumulate,
-    cross,
-    dot,
-    mirrored,
-    plus,
-    read,
-    scaled,
-    turned,
-    write,
-)
+from forces.base.vectors import Vector, accumulate, dot, mirrored, plus, read, turned, write
 from forces.surface import tally
+from raytrace.engines.cpu.ledger import (
+    Ledger,
+    Zones,
+    add_mirrored,
+    after_roulette,
+    plane_of,
+    record_for,
+)
+from raytrace.engines.cpu.loose_rays import RAY, advance_rays, write_ray
 from raytrace.engines.cpu.raster import BUNDLE, LONGEST_RUN, RUN, Canvas, Frame, cast_bundle
 from raytrace.engines.cpu.zones import MAP, add_run, map_tiles
-from raytrace.geometry.rays import POSE, Geometry, geometry, nearest
-from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL, LONG_EDGE, MATE, SPECULAR
+from raytrace.geometry.rays import POSE, Geometry, geometry
+from raytrace.geometry.scene import BODY, FACET, GRAZING, LONG_EDGE, MATE, SPECULAR
 from raytrace.geometry.simd import advanced, pointer
+from raytrace.geometry.streams import Stream, stream_pointers
 from raytrace.geometry.tiles import FRAME, Tiling
 
 # Runs are sorted into beams whenever this many have been found, which bounds the memory.
 BATCH = 1 << 17
 FOUND = BATCH + BUNDLE * LONGEST_RUN + 1
-# A beam of no more pixels than this is cheaper as separate rays.
-_FEW_PIXELS = 7
+# A beam of no more pixels than this is cheaper as loose rays. From 7 to 40 the time hardly changes.
+_FEW_PIXELS = 20
+# Those are followed once there are so many.
+_RAYS_AT_ONCE = 128
+MOST_RAYS = _RAYS_AT_ONCE + _FEW_PIXELS
 # The kernel returns after so many, so that an interrupt is soon obeyed.
 _PIXELS_AT_ONCE = 10_000_000
 
@@ -56,7 +58,7 @@ BEAM = 23
 # _NEXT is where its next run goes in the mirrored beam; −1 if there is none.
 _FACET, _RUNS, _COUNT, _SUM_X, _SUM_Y, _NEXT, _SETTLED, _TILED, GROUP = range(9)
 # Counters shared by the steps below.
-_BEAMS, _RECORDS, _HIT_PIXELS, _FULL = range(4)
+_BEAMS, _HIT_PIXELS, _FULL, COUNTERS = range(4)
 
 
 class Buffers(NamedTuple):
@@ -67,21 +69,9 @@ class Buffers(NamedTuple):
     beams: Any
     groups: Any
     group_of: Any  # per facet; −1 between beams
-    record_of: Any  # per side; −1 between directions
-    sides: Any
-    light: Any
+    rays: Any  # the loose ones
     counters: Any
     maps: Any  # per group, from pixels to tiles
-
-
-class Zones(NamedTuple):
-    """Pointers to a tiling, and to the light on each zone in one direction."""
-
-    wanted: bool
-    of_side: Any
-    frames: Any
-    zone: Any
-    light: Any
 
 
 @inlined
@@ -120,28 +110,10 @@ def _group_by_facet(work: Buffers, count: int) -> int:
     return groups
 
 
-@inlined
-def _record(work: Buffers, side: int) -> Any:
-    index = work.record_of[side]
-    if index < 0:
-        index = work.record_of[side] = work.counters[_RECORDS]
-        work.counters[_RECORDS] += 1
-        work.sides[index] = side
-        for column in range(tally.COLUMNS):
-            work.light[index * tally.COLUMNS + column] = 0.0
-    return advanced(work.light, index * tally.COLUMNS)
-
-
-@inlined
-def _lot(place: Vector, pixel: float) -> float:
-    """A number from 0 to 1 that is as good as random, from the low digits of a position."""
-    mixed = dot(place, (3571.7, 5023.3, 7919.1)) / pixel
-    return float(mixed - np.floor(mixed))
-
-
 @helper
 def _deliver(
     work: Buffers,
+    ledger: Ledger,
     zones: Zones,
     facets: Any,
     poses: Any,
@@ -167,30 +139,19 @@ def _deliver(
         work.counters[_HIT_PIXELS] += group[_COUNT]
         facet = advanced(facets, FACET * group[_FACET])
         at = POSE * np.int64(facet[BODY])
-        normal = turned(poses, at, read(facet, 0))
-        level = facet[LEVEL] + dot(normal, read(poses, at + 9))
-        cosine = -dot(normal, frame.d)
-        if abs(cosine) < GRAZING:
+        side, normal, level, cosine = plane_of(facet, poses, frame.d)
+        if cosine < GRAZING:
             continue
-        side = 0 if cosine > 0 else 1
-        if side:
-            normal = scaled(normal, -1.0)
-            level = -level
-            cosine = -cosine
         x = group[_SUM_X] / (2 * group[_COUNT])
         y = group[_SUM_Y] / group[_COUNT]
         place = _point(frame, pixel, x, y, normal, level)
         area = group[_COUNT] * pixel * pixel
-        light = _record(work, 2 * group[_FACET] + side)
+        light = record_for(ledger, 2 * group[_FACET] + side)
         if bounce == 0:
             light[tally.DIRECT] += area
             accumulate(light, tally.DIRECT_PLACE, place, area)
         else:
-            light[tally.MIRRORED] += power * area
-            light[tally.MIRRORED_AREA] += area / cosine
-            accumulate(light, tally.MIRRORED_PLACE, place, power * area)
-            accumulate(light, tally.MIRRORED_MOMENTUM, frame.d, power * area)
-            accumulate(light, tally.MIRRORED_MOMENT, cross(place, frame.d), power * area)
+            add_mirrored(light, place, frame.d, power, area, cosine)
         if zones.wanted:
             entry = zones.of_side[2 * group[_FACET] + side]
             if entry >= 0:
@@ -213,9 +174,9 @@ def _deliver(
             pixels = pixels + mate[_COUNT]
             mate[_SETTLED] = 1
         if onward * pixels < depth[2]:
-            if onward * pixels <= depth[2] * _lot(place, pixel):
+            onward = after_roulette(onward, depth[2] / pixels, place, pixel)
+            if not onward:
                 continue
-            onward = depth[2] / pixels
         beam = advanced(work.beams, waiting * BEAM)
         waiting += 1
         write(beam, 0, plus(frame.origin, normal, 2 * (level - dot(normal, frame.origin))))
@@ -251,30 +212,63 @@ def _deliver(
 
 
 @inlined
-def _cast_rays(scene: Geometry, work: Buffers, beam: Any, pixel: float, clearance: float) -> int:
+def _loosen(work: Buffers, beam: Any, pixel: float, clearance: float, count: int) -> int:
+    """Add a beam's pixels to the `count` loose rays, and return their new number."""
     frame = _frame(beam)
     normal = read(beam, _NORMAL)
-    count = 0
     near = clearance / dot(normal, frame.d)
     for k in range(np.int64(beam[_FROM]), np.int64(beam[_TO])):
         row, first, end = read(work.runs, RUN * k)
         for column in range(first, end):
             start = _point(frame, pixel, float(column), float(row), normal, beam[_LEVEL])
-            facet, _ = nearest(scene, start, frame.d, near)
-            run = advanced(work.found, RUN * count)
-            run[0] = row
-            run[1] = column
-            run[2] = column + 1
-            run[3] = facet
-            count += facet >= 0
+            ray = advanced(work.rays, RAY * count)
+            write_ray(ray, start, frame.d, near, beam[_POWER], beam[_BOUNCE])
+            count += 1
+    return count
+
+
+@inlined
+def _cast_beam(
+    scene: Geometry, canvas: Canvas, work: Buffers, beam: Any, pixel: float, clearance: float
+) -> int:
+    """Find what a beam's last runs meet, up to a batch; return the number of runs found."""
+    sx = beam[_SLANT]
+    sy = beam[_SLANT + 1]
+    scale = (1.0 if sx >= 0 else -1.0) / max(np.sqrt(sx * sx + sy * sy), 1e-30)
+    first = np.int64(beam[_FROM])
+    end = np.int64(beam[_TO])
+    count = 0
+    while end > first and count < BATCH:
+        size: Any = min(BUNDLE, end - first)
+        end -= size
+        count = cast_bundle(
+            scene,
+            canvas,
+            advanced(work.runs, RUN * end),
+            size,
+            _frame(beam),
+            pixel,
+            read(beam, _NORMAL),
+            beam[_LEVEL],
+            clearance,
+            (sx * scale, sy * scale),
+            work.found,
+            count,
+        )
+    # What is left of a very large beam waits its turn again, already counted.
+    beam[_TO] = end
+    beam[_PIXELS] = 0
+    work.counters[_BEAMS] -= end == first
     return count
 
 
 @helper
 def _follow_beams(
     scene: Geometry,
+    stream: Stream,
     canvas: Canvas,
     work: Buffers,
+    ledger: Ledger,
     zones: Zones,
     facets: Any,
     pixel: float,
@@ -283,52 +277,40 @@ def _follow_beams(
     room: tuple[int, int],
 ) -> float:
     """Empty the stack of beams; return the power (in pixels) that left the spacecraft."""
+    poses = scene.poses
     escaped = 0.0
-    while work.counters[_BEAMS] and not work.counters[_FULL]:
+    loose = np.int64(0)
+    while (work.counters[_BEAMS] or loose) and not work.counters[_FULL]:
+        if loose > _RAYS_AT_ONCE or not work.counters[_BEAMS]:
+            loose, gone = advance_rays(
+                stream,
+                ledger,
+                zones,
+                facets,
+                poses,
+                scene.bodies,
+                work.rays,
+                loose,
+                pixel,
+                clearance,
+                depth,
+            )
+            escaped += gone
+            continue
         beam = advanced(work.beams, (work.counters[_BEAMS] - 1) * BEAM)
+        if 0 < beam[_PIXELS] <= _FEW_PIXELS:
+            loose = _loosen(work, beam, pixel, clearance, loose)
+            work.counters[_BEAMS] -= 1
+            continue
         frame = _frame(beam)
         power = beam[_POWER]
         bounce = np.int64(beam[_BOUNCE])
-        first = np.int64(beam[_FROM])
-        end = np.int64(beam[_TO])
-        count = 0
         escaped += power * beam[_PIXELS]
-        if 0 < beam[_PIXELS] <= _FEW_PIXELS:
-            count = _cast_rays(scene, work, beam, pixel, clearance)
-            end = first
-        else:
-            sx = beam[_SLANT]
-            sy = beam[_SLANT + 1]
-            scale = (1.0 if sx >= 0 else -1.0) / max(np.sqrt(sx * sx + sy * sy), 1e-30)
-            slant = (sx * scale, sy * scale)
-            normal = read(beam, _NORMAL)
-            level = beam[_LEVEL]
-            while end > first and count < BATCH:
-                size: Any = min(BUNDLE, end - first)
-                end -= size
-                runs = advanced(work.runs, RUN * end)
-                count = cast_bundle(
-                    scene,
-                    canvas,
-                    runs,
-                    size,
-                    frame,
-                    pixel,
-                    normal,
-                    level,
-                    clearance,
-                    slant,
-                    work.found,
-                    count,
-                )
-        # What is left of a very large beam waits its turn again, already counted.
-        beam[_TO] = end
-        beam[_PIXELS] = 0
-        work.counters[_BEAMS] -= end == first
+        count = _cast_beam(scene, canvas, work, beam, pixel, clearance)
         if count:
             work.counters[_HIT_PIXELS] = 0
             _deliver(
-                work, zones, facets, scene.poses, count, frame, pixel, power, bounce, depth, room
+                work, ledger, zones, facets, poses, count, frame, pixel, power, bounce, depth, room
             )
             escaped -= power * work.counters[_HIT_PIXELS]
     return escaped
@@ -336,8 +318,7 @@ def _follow_beams(
 
 @in_place_kernel
 def trace_views(
-    nodes: Array,
-    leaves: Array,
+    stream_arrays: Stream,
     facet_table: Array,
     poses: Array,
     axes: Array,
@@ -346,40 +327,44 @@ def trace_views(
     depth: tuple[int, float, float],
     stack: tuple[Array, Array],
     surfaces: tuple[Array, Array, Array, Array],
-    arrays: tuple[Array, ...],
+    arrays: Buffers,
+    records: Ledger,
     tiling: Tiling,
     zone_light: Array,
     results: Array,
 ) -> int:
-    """Tally the first views into the `sides` and `light` of `arrays`, which are ordered as Buffers.
+    """Tally the first views into `records`.
 
     Each view has a row of `poses`, `axes` and `sizes` (columns, rows, pixel). Its row of `results` gets
     the end of its records and its escaped power, and its row of `zone_light` the power on each zone.
-    Returns the number of views done, or −1 if the
-    stacks were too small.
+    Returns the number of views done, or −1 if the stacks were too small.
     """
     distance, facet, table, marks = surfaces
     canvas = Canvas(pointer(distance), pointer(facet), pointer(table), pointer(marks))
-    found, runs, beams, groups, group_of, record_of, sides, light, counters, maps = arrays
+    stream = stream_pointers(stream_arrays)
     work = Buffers(
-        pointer(found),
-        pointer(runs),
-        pointer(beams),
-        pointer(groups),
-        pointer(group_of),
-        pointer(record_of),
-        pointer(sides),
-        pointer(light),
-        pointer(counters),
-        pointer(maps),
+        pointer(arrays.found),
+        pointer(arrays.runs),
+        pointer(arrays.beams),
+        pointer(arrays.groups),
+        pointer(arrays.group_of),
+        pointer(arrays.rays),
+        pointer(arrays.counters),
+        pointer(arrays.maps),
+    )
+    ledger = Ledger(
+        pointer(records.record_of),
+        pointer(records.sides),
+        pointer(records.light),
+        pointer(records.count),
     )
     facets = pointer(facet_table)
-    room = (len(beams), len(runs))
+    room = (len(arrays.beams), len(arrays.runs))
     tile = advanced(work.found, RUN * FOUND)
-    work.counters[_RECORDS] = 0
+    ledger.count[0] = 0
     pixels = 0
     for view in range(len(sizes)):
-        scene = geometry(nodes, leaves, poses[view], stack[0], stack[1])
+        scene = geometry(stream_arrays.nodes, stream_arrays.leaves, poses[view], stack[0], stack[1])
         zones = Zones(
             tiling.zones > 0,
             pointer(tiling.of_side),
@@ -391,7 +376,7 @@ def trace_views(
         rows = int(sizes[view, 1])
         pixel = sizes[view, 2]
         frame = _frame(pointer(axes[view]))
-        first = work.counters[_RECORDS]
+        first = ledger.count[0]
         level = dot(frame.d, frame.origin)
         escaped = 0.0
         count = np.int64(0)
@@ -419,19 +404,40 @@ def trace_views(
                 if count < BATCH and (right < columns or top + height < rows):
                     continue
                 _deliver(
-                    work, zones, facets, scene.poses, count, frame, pixel, 1.0, bounce, depth, room
+                    work,
+                    ledger,
+                    zones,
+                    facets,
+                    scene.poses,
+                    count,
+                    frame,
+                    pixel,
+                    1.0,
+                    bounce,
+                    depth,
+                    room,
                 )
                 escaped += _follow_beams(
-                    scene, canvas, work, zones, facets, pixel, clearance, depth, room
+                    scene,
+                    stream,
+                    canvas,
+                    work,
+                    ledger,
+                    zones,
+                    facets,
+                    pixel,
+                    clearance,
+                    depth,
+                    room,
                 )
                 if work.counters[_FULL]:
                     return -1
                 count = np.int64(0)
-        for index in range(first, work.counters[_RECORDS]):
-            work.record_of[work.sides[index]] = -1
-        results[view, 0] = work.counters[_RECORDS]
+        for index in range(first, ledger.count[0]):
+            ledger.record_of[ledger.sides[index]] = -1
+        results[view, 0] = ledger.count[0]
         results[view, 1] = escaped * pixel * pixel
         pixels += columns * rows
-        if work.counters[_RECORDS] > tally.SIDES_AT_ONCE or pixels > _PIXELS_AT_ONCE:
+        if ledger.count[0] > tally.SIDES_AT_ONCE or pixels > _PIXELS_AT_ONCE:
             return view + 1
     return len(sizes)

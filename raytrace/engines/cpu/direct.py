@@ -20,9 +20,9 @@ from forces.base.constants import Array
 from forces.base.vectors import cross, dot, minus, plus, read, scaled, turned, turned_back, write
 from forces.surface import tally
 from raytrace.engines.cpu import triangles as tri
-from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, project, spans
+from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
 from raytrace.geometry.bvh import LEAF_ROWS
-from raytrace.geometry.rays import POSE, load_vector, splat_vector
+from raytrace.geometry.rays import POSE, load_vector, project, splat_vector
 from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL
 from raytrace.geometry.simd import (
     LANES,
@@ -35,10 +35,12 @@ from raytrace.geometry.simd import (
     floor,
     greater,
     keep_stores_whole,
+    lane_numbers,
     lesser,
     load,
     lowest_bit,
     multiply_add,
+    packed,
     pointer,
     select,
     splat,
@@ -46,10 +48,6 @@ from raytrace.geometry.simd import (
 )
 
 CHUNK = 2 * LANES
-# After the triangles, the table holds the numbers 0 to 7, and then the lanes of each 8-bit mask.
-STEPS = tri.TRIANGLES
-LANES_OF_MASK = STEPS + LANES
-TABLE = LANES_OF_MASK + (LANES << LANES)
 # A group is the spans of one triangle in eight rows. Each span has its first and last chunk, the column
 # of that first chunk counted from the span's middle, its half width, and its depth in the middle.
 _FIRST, _LAST, _OFFSET, _HALF, _DEPTH, _SLOPE = range(0, 6 * LANES, LANES)
@@ -70,7 +68,7 @@ class Screen(NamedTuple):
     farthest: Any
     is_drawn: Any  # a byte per chunk
     words: Any  # the same bytes, eight at a time
-    table: Any
+    table: Any  # the triangles in hand
     groups: Any
     spans: Any  # int32: the places in `groups` of the spans that hold a pixel
     long_spans: Any  # and of those that go on past their first chunk
@@ -100,7 +98,7 @@ def _draw_chunk(screen: Screen, span: int, step: int, is_paired: bool) -> None:
     own = advanced(screen.groups, span)
     shared = advanced(screen.groups, span & -LANES)
     at = np.int64(own[_FIRST]) + step
-    column = load(screen.table, STEPS) + own[_OFFSET] + LANES * step
+    column = lane_numbers() + own[_OFFSET] + LANES * step
     inside = absolute(column) < own[_HALF]
     depth = multiply_add(column, shared[_SLOPE], own[_DEPTH])
     screen.is_drawn[at] = 1
@@ -142,9 +140,9 @@ def _fill_group(group: Any, own: Any, y: Any, end_row: int, columns: int) -> tup
 
 
 @inlined
-def _listed(screen: Screen, places: Any, count: int, group: int, mask: int) -> int:
+def _listed(places: Any, count: int, group: int, mask: int) -> int:
     """Append the spans of `mask` to a list of `count` places, and return its new length."""
-    store(places, count, load(screen.table, LANES_OF_MASK + LANES * mask) + GROUP * group)
+    store(places, count, packed(lane_numbers() + GROUP * group, mask))
     return count + bit_count(mask)
 
 
@@ -194,13 +192,13 @@ def _draw_body(
             first_row = max(int(np.ceil(own[tri.YA])), 0)
             for top in range(first_row, end_row, LANES):
                 group = advanced(screen.groups, GROUP * groups)
-                y = load(screen.table, STEPS) + top
+                y = lane_numbers() + top
                 crossed, long = _fill_group(group, own, y, end_row, columns)
                 group[_FACET] = leaf[tri.FACETS * LANES + lane] + 1
                 group[_NOT_NEAREST] = FAR * (~in_nearest >> lane & 1)
                 group[_NOT_FARTHEST] = FAR * (~in_farthest >> lane & 1)
-                listed = _listed(screen, screen.spans, listed, groups, crossed)
-                long_listed = _listed(screen, screen.long_spans, long_listed, groups, long)
+                listed = _listed(screen.spans, listed, groups, crossed)
+                long_listed = _listed(screen.long_spans, long_listed, groups, long)
                 groups += crossed != 0
                 if groups == GROUPS:
                     _draw_spans(screen, listed, long_listed, is_paired)

@@ -94,6 +94,9 @@ class CpuEngine:
             )
             done += count
 
+    def _workspace(self, room: int) -> Workspace:
+        return Workspace(self._bvh, self._scene.traced, room)
+
     def _beams(
         self, views: Views, sizes: Array, depth: Depth, band: int, tiling: Tiling
     ) -> Iterator[Tallies]:
@@ -101,13 +104,12 @@ class CpuEngine:
         results = np.empty((len(views), 2))
         done = 0
         while done < len(views):
-            work = getattr(self._local, "work", None) or Workspace(scene.traced, 2 * beams.FOUND)
+            work = getattr(self._local, "work", None) or self._workspace(2 * beams.FOUND)
             self._local.work = None  # an overflow leaves it in disorder
             zones = np.zeros((min(len(views) - done, _VIEWS_AT_ONCE), tiling.zones))
             own = slice(done, done + len(zones))
             count = beams.trace_views(
-                self._bvh.nodes,
-                self._bvh.leaves,
+                work.stream,
                 scene.facet_table(band),
                 views.poses[own],
                 views.axes[own],
@@ -116,21 +118,22 @@ class CpuEngine:
                 (depth.reflections, depth.faintest, depth.roulette),
                 work.stack,
                 work.surfaces,
-                tuple(work.buffers),
+                work.buffers,
+                work.ledger,
                 tiling,
                 zones,
                 results,
             )
             if count < 0:
-                self._local.work = Workspace(scene.traced, 2 * work.room)
+                self._local.work = self._workspace(2 * work.room)
                 continue
             self._local.work = work
             ends, escaped = results[:count].T
             starts = np.append(0, ends).astype(np.int64)
             yield Tallies(
                 starts,
-                work.buffers.sides[: starts[-1]],
-                work.buffers.light[: starts[-1]],
+                work.ledger.sides[: starts[-1]],
+                work.ledger.light[: starts[-1]],
                 escaped.copy(),
                 zones[:count],
             )

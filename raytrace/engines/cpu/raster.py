@@ -17,9 +17,9 @@ import numpy as np
 from forces.base.compiled import helper, inlined
 from forces.base.vectors import Vector, cross, dot, minus, read, scaled, turned_back
 from raytrace.engines.cpu import triangles as tri
-from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, project, spans
+from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
 from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
-from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, splat_vector
+from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, project, splat_vector
 from raytrace.geometry.simd import (
     LANES,
     absolute,

@@ -30,12 +30,6 @@ _EDGE_ON = 1e-5  # twice the area, in pixels
 
 
 @inlined
-def project(point: Vector, axis: Vector, offset: Any) -> Any:
-    along = multiply_add(point[0], axis[0], offset)
-    return multiply_add(point[2], axis[2], multiply_add(point[1], axis[1], along))
-
-
-@inlined
 def _by_row(a: Vector, b: Vector) -> tuple[Vector, Vector]:
     swap = b[1] < a[1]
     return (

@@ -5,10 +5,14 @@ import numpy as np
 from forces.base.constants import Array
 from forces.surface import tally
 from raytrace.engines.cpu import beams, direct, raster
-from raytrace.engines.cpu.triangles import FAR
+from raytrace.engines.cpu.ledger import Ledger
+from raytrace.engines.cpu.loose_rays import RAY
+from raytrace.engines.cpu.triangles import FAR, TRIANGLES
 from raytrace.engines.cpu.zones import MAP
+from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.rays import new_stack
 from raytrace.geometry.simd import LANES
+from raytrace.geometry.streams import new_stream
 
 # Of waiting beams, for each batch of runs that there is room for. Too few only make the room grow.
 _BEAMS_PER_FACET = 2
@@ -24,12 +28,12 @@ def _aligned(size: int, value: float, offset: int = 0) -> Array:
 class Workspace:
     """One thread's memory. Its size depends on the facets, not on the pixels."""
 
-    def __init__(self, facets: int, room: int) -> None:
+    def __init__(self, bvh: Bvh, facets: int, room: int) -> None:
         self.room = room
         records = 2 * facets + tally.SIDES_AT_ONCE
-        groups = min(
-            beams.FOUND, max(facets, _FEWEST_GROUPS)
-        )  # one for each facet that a beam meets
+        # There is a group for each facet that a beam meets.
+        groups = min(beams.FOUND, max(facets, _FEWEST_GROUPS))
+        self.stream = new_stream(bvh.nodes, bvh.leaves, beams.MOST_RAYS * len(bvh.roots))
         self.stack = new_stack()
         self.surfaces = (
             _aligned(raster.CANVAS, FAR),
@@ -45,11 +49,15 @@ class Workspace:
             ),
             groups=np.empty((groups, beams.GROUP), np.int64),
             group_of=np.full(facets, -1, np.int32),
+            rays=np.empty((beams.MOST_RAYS, RAY)),
+            counters=np.zeros(beams.COUNTERS, np.int64),
+            maps=np.empty((groups, MAP)),
+        )
+        self.ledger = Ledger(
             record_of=np.full(2 * facets, -1, np.int32),
             sides=np.empty(records, np.int64),
             light=np.empty((records, tally.COLUMNS)),
-            counters=np.zeros(4, np.int64),
-            maps=np.empty((groups, MAP)),
+            count=np.zeros(1, np.int64),
         )
 
 
@@ -60,13 +68,9 @@ class DirectWorkspace:
         records = 2 * facets + tally.SIDES_AT_ONCE
         self.sides = np.empty(records, np.int64)
         self.light = np.empty((records, tally.COLUMNS))
-        table = _aligned(direct.TABLE, 0)
-        table[direct.STEPS : direct.STEPS + LANES] = np.arange(LANES)
-        is_set = np.arange(1 << LANES)[:, None] >> np.arange(LANES) & 1
-        table[direct.LANES_OF_MASK :] = np.argsort(-is_set, axis=1, kind="stable").ravel()
         self.screen = direct.Screen(
             *_blank_buffers(0),
-            table=table,
+            table=_aligned(TRIANGLES, 0),
             groups=_aligned(direct.GROUPS * direct.GROUP, 0),
             spans=np.zeros((direct.GROUPS + 1) * LANES, np.int32),
             long_spans=np.zeros((direct.GROUPS + 1) * LANES, np.int32),
