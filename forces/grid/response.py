@@ -69,18 +69,18 @@ def _posed(sides: Sides, poses: Any, side: int) -> tuple[Vector, Vector]:
 
 
 @inlined
-def _add_wrench(row: Any, at: int, force: Vector, torque: Vector, arm: Vector) -> None:
-    accumulate(row, at, force, 1 / LIGHT_SPEED)
-    accumulate(row, at + 3, plus(torque, cross(arm, force), 1.0), 1 / LIGHT_SPEED)
-
-
-@inlined
-def _add_emission(
-    row: Any, at: int, normal: Vector, power: float, place: Vector, arm: Vector
-) -> None:
+def _add_emission(row: Any, at: int, normal: Vector, power: float, place: Vector) -> None:
     """Add the recoil of heat `power` that leaves along `normal`; `place` is Σ power · position."""
-    push = scaled(normal, -LAMBERT)
-    _add_wrench(row, at, scaled(push, power), cross(place, push), arm)
+    accumulate(row, at, normal, -LAMBERT * power)
+    accumulate(row, at + 3, cross(place, normal), -LAMBERT)
+
+
+@helper
+def _recentre(row: Any, at: int, arm: Vector, factor: float) -> None:
+    """Take a wrench from the centre of the scene to the centre of mass, and scale it."""
+    force = scaled(read(row, at), factor)
+    write(row, at, force)
+    write(row, at + 3, plus(cross(arm, force), read(row, at + 3), factor))
 
 
 @inlined
@@ -171,10 +171,12 @@ def _panel_patches(
             own = patch.FRONT_PUSH + 6 * back
             other = patch.BACK_PUSH - 6 * back
             beamed = scaled(normal, coefficients[sides.material[side], BEAMING])
-            _add_emission(row, own, beamed, area, place, arm)
+            _add_emission(row, own, beamed, area, place)
             if sides.partner[side] >= 0:
                 beamed = scaled(normal, -coefficients[sides.material[sides.partner[side]], BEAMING])
-                _add_emission(row, other, beamed, area, place, arm)
+                _add_emission(row, other, beamed, area, place)
+            _recentre(row, own, arm, 1 / LIGHT_SPEED)
+            _recentre(row, other, arm, 1 / LIGHT_SPEED)
     return made
 
 
@@ -190,6 +192,8 @@ def _add_light(
     arm: Vector,
 ) -> None:
     beam = scaled(sun, -1.0)
+    lit_area = 0.0
+    lit_place = (0.0, 0.0, 0.0)
     for i in range(len(lit)):
         side = lit[i]
         record = light[i]
@@ -210,15 +214,23 @@ def _add_light(
         stopped = optical[STOPPED]
         force = light_force(power, momentum, normal, specular, diffuse, stopped)
         torque = light_torque(place, momentum, moment, normal, level, specular, diffuse, stopped)
-        _add_wrench(response, at + SRP, force, torque, arm)
-        response[LIT_AREA] += direct
-        for column, along in ((STRIKE, beam), (REBOUND, scaled(normal, -1.0))):
-            accumulate(response, column, along, direct)
-            accumulate(response, column + 3, cross(plus(direct_place, arm, direct), along), 1.0)
+        accumulate(response, at + SRP, force, 1.0)
+        accumulate(response, at + SRP + 3, torque, 1.0)
+        lit_area += direct
+        lit_place = plus(lit_place, direct_place, 1.0)
+        accumulate(response, REBOUND, normal, -direct)
+        accumulate(response, REBOUND + 3, cross(direct_place, normal), -1.0)
         if optical[REEMITTED] != 0 and sides.panel[side] < 0:
             heat = optical[ABSORBED] * optical[REEMITTED] * optical[BEAMING]
-            _add_emission(response, at + HEAT, normal, heat * power, scaled(place, heat), arm)
-    for k in range(12):
+            _add_emission(response, at + HEAT, normal, heat * power, scaled(place, heat))
+    response[LIT_AREA] = lit_area
+    write(response, STRIKE, scaled(beam, lit_area))
+    write(response, STRIKE + 3, cross(lit_place, beam))
+    for at in (STRIKE, REBOUND):
+        _recentre(response, at, arm, 1.0)
+    for at in (SRP, HEAT, BUS + SRP, BUS + HEAT):
+        _recentre(response, at, arm, 1 / LIGHT_SPEED)
+    for k in range(UNLIT):
         response[k] += response[BUS + k]
 
 
@@ -274,7 +286,8 @@ def respond(
     a row of `poses` and `suns`. `arm` points from the centre of mass to the centre of the scene, in metres.
     """
     lit = tallies.sides
-    patches = np.zeros((3 * np.count_nonzero(sides.panel[lit] >= 0), patch.PATCH))
+    on_panels = np.count_nonzero(sides.panel[lit] >= 0) if sides.panel.max(initial=-1) >= 0 else 0
+    patches = np.zeros((3 * on_panels, patch.PATCH))
     rows = np.zeros((len(suns), TRACED))
     made = np.zeros(len(suns) + 1, np.int64)
     work = (
@@ -282,7 +295,7 @@ def respond(
         patches,
         made,
         np.full(len(sides.panel) if len(patches) else 0, -1, np.int32),
-        np.empty((np.diff(tallies.starts).max(), _SCRATCH)),
+        np.empty((len(lit) * bool(on_panels), _SCRATCH)),
     )
     _respond(
         tallies.starts,

@@ -60,7 +60,9 @@ def weighted_recoil(
 ) -> Array:
     """For each row of `index`, the sum of those sets' `recoil` times `weights`, at the row's flux."""
     totals = np.zeros((len(index), 6))
-    _add_weighted(totals, laws, patches, index, weights, flux)
+    # Arrays of any other kind would have the kernel compiled again.
+    index = np.ascontiguousarray(index, np.int64)
+    _add_weighted(totals, laws, patches, index, np.ascontiguousarray(weights), flux)
     return totals
 
 

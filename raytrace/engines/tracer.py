@@ -135,9 +135,10 @@ class Tracer:
         """The rows of all the batches, with their UNLIT wrenches, and each view's patches."""
         blocks, patches = zip(*((own.rows, own.patch_sets()) for own in found), strict=True)
         rows = np.concatenate(blocks)
-        unlit = self._posed_unlit(seen.poses)
-        rows[:, UNLIT : UNLIT + 6] = unlit.sum(axis=1)
-        rows[:, BUS + UNLIT : RESPONSE] = unlit[:, 0]
+        if self._unlit.any():
+            unlit = self._posed_unlit(seen.poses)
+            rows[:, UNLIT : UNLIT + 6] = unlit.sum(axis=1)
+            rows[:, BUS + UNLIT : RESPONSE] = unlit[:, 0]
         return rows, list(chain.from_iterable(patches))
 
     def respond_to(

@@ -69,7 +69,7 @@ def drag_error(tables: PlanetResponse, sweep: Sweep, pixel: float) -> float:
     sources, weights = _beams_of(flows)
     beams = sources.shape[2]
     facing = np.repeat(suns, 2 * beams, axis=0)
-    job = Job(sources.reshape(-1, 3), pixel, Depth(0), suns=facing, variant=1)
+    job = Job(sources.reshape(-1, 3), pixel, Depth(0), suns=facing, variant=1, zones=False)
     (outcome,) = sweep.run("error of drag", [job])
     each = outcome.rows[:, STRIKE:].reshape(len(flows), 2, beams, 2, 6)[..., :3]
     traced = np.einsum("nsmk,nsmkc->nsc", weights, each)
