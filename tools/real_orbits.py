@@ -110,25 +110,23 @@ def plain() -> None:
         )
 
 
-def _simpler_models(name: str) -> dict[str, tuple[dict[str, Any], list[str]]]:
-    """A box-wing and a cannonball that are fitted to the grid, each with what its calibration holds."""
-    grid, suns = _grid(name), circle(np.linspace(0, np.pi, 90))
-    craft, wide = (
-        grid.craft,
-        {"uncertainty": {"absorptivity": 0.2, "specularity": 0.2}, "thermal": "none"},
-    )
-    common = {
-        "mass": craft.mass,
-        "attitude": craft.attitude,
-        "joints": {"wings": {"axis": [0, 1, 0], "normal": [0, 0, 1]}},
-        "transmitters": [
-            {"power": own.power, "direction": own.direction} for own in craft.transmitters
-        ],
-    }
+_WIDE = {"uncertainty": {"absorptivity": 0.2, "specularity": 0.2}, "thermal": "none"}
+
+
+def _common_keys(craft: Any) -> dict[str, Any]:
+    transmitters = [{"power": own.power, "direction": own.direction} for own in craft.transmitters]
+    return {"mass": craft.mass, "attitude": craft.attitude, "transmitters": transmitters}
+
+
+def _box_wing(grid: Any) -> dict[str, Any]:
+    """The model of a box-wing that is fitted to the grid."""
     faces = sunforce.fit_box_wing(grid).faces
-    box_wing = {
+    wings = {"wings": {"axis": [0, 1, 0], "normal": [0, 0, 1]}}
+    return _common_keys(grid.craft) | {
+        "name": f"a box-wing of {grid.craft.name}",
+        "joints": wings if any(face.joint for face in faces) else {},
         "materials": {
-            f.name: {"specular": f.specular, "diffuse": f.diffuse * (1 - 1e-9), **wide}
+            f.name: {"specular": f.specular, "diffuse": f.diffuse * (1 - 1e-9), **_WIDE}
             for f in faces
         },
         "parts": [
@@ -138,12 +136,18 @@ def _simpler_models(name: str) -> dict[str, tuple[dict[str, Any], list[str]]]:
         ],
         "radiators": [
             {"name": r.name, "power": 0, "normal": r.normal, "uncertainty": r.uncertainty}
-            for r in craft.radiators
+            for r in grid.craft.radiators
         ],
     }
+
+
+def _simpler_models(name: str) -> dict[str, tuple[dict[str, Any], list[str]]]:
+    """A box-wing and a cannonball that are fitted to the grid, each with what its calibration holds."""
+    grid = _grid(name)
+    suns = circle(np.linspace(0, np.pi, 90))
     area = -inner(grid.force(suns), suns).mean() * LIGHT_SPEED / SOLAR_CONSTANT
     ball = {
-        "materials": {"black": {"absorptivity": 1, **wide}},
+        "materials": {"black": {"absorptivity": 1, **_WIDE}},
         "parts": [
             {
                 "shape": "sphere",
@@ -152,9 +156,11 @@ def _simpler_models(name: str) -> dict[str, tuple[dict[str, Any], list[str]]]:
                 "material": "black",
             }
         ],
-        "joints": {},
     }
-    return {"box-wing": (common | box_wing, []), "cannonball": (common | ball, ["specularity"])}
+    return {
+        "box-wing": (_box_wing(grid), []),
+        "cannonball": (_common_keys(grid.craft) | ball, ["specularity"]),
+    }
 
 
 def calibration() -> None:
@@ -211,7 +217,7 @@ def grace() -> None:
 def low_calibration() -> None:
     """The last three tenths of each orbit, with a drag factor for each arc, before and after."""
     print_row("model", "before", "after", "CPU s")
-    for name, model in _low_models():
+    for name, model in [*_low_models(), ("sentinel-6", _box_wing(_grid(_SENTINEL_MESH)))]:
         start = time.process_time()
         found = sunforce.calibrate(model, **_low_orbit(name, "sentman"), hold_out=0.3, threads=1)
         figures = (_cm(own and own.rms) for own in (found.before, found.after))

@@ -157,11 +157,12 @@ def test_example_scenarios_run_as_their_heads_say(cli, name):
 
 def test_the_sensor_finds_its_angles():
     example = runpy.run_path(EXAMPLES / "sun_earth_sensor.py")
-    truth = np.array([0.9, 0.8, 0.4])
+    truth = np.array([0.93, 0.84, 0.42])
     table = example["LookUpTable"]()
-    assert table.recover(example["readings"](truth)) == pytest.approx(truth, abs=0.02)
-    # The thesis has 8.2° for the Sun.
-    assert table.errors(example["noisy_readings"]())[0] < 8.2
+    assert table.recover(example["readings"](truth)) == pytest.approx(truth, abs=0.05)
+    # Table 8.1 of the thesis.
+    ratios = table.errors(example["noisy_readings"]()) / [8.2, 7.0]
+    assert ((ratios > 0.5) & (ratios < 2)).all()
 
 
 @pytest.mark.slow

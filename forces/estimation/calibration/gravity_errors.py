@@ -21,9 +21,9 @@ from forces.spacecraft.properties import TAILORED_TERMS, CalibrationRecord, Grav
 
 # Of one normalised coefficient: about what a low one changes by in ten years.
 _PRIOR = 1e-10
-# How far it walks in a day. On four splits of ten days of Sentinel-6A, the later arcs gained all the way
-# from no walk to twice this, but past it their cross-track errors grew.
-_DAILY_WALK = 0.28
+# How far it walks in a day. On four splits of the first seven days of Sentinel-6A's orbit, the arcs left out
+# gained all the way from no walk to this, and no more beyond it.
+_DAILY_WALK = 0.56
 _SHORTEST_STEP = 60.0  # s; arcs of the same time have the same field
 
 
