@@ -2,9 +2,10 @@
 
     python examples/sun_earth_sensor.py
 
-The model is that of the thesis (TU München, MA-2018-19; equation 5.2, section 5.2 and appendix C.3), and the
-error analysis is that of its chapter 8. The thesis does not publish its coatings' spectra, how well the board's
-back radiates, or the step of its grid. Those are assumed, and the later columns show what hangs on each.
+The model is that of the thesis (TU München, MA-2018-19; equation 5.2, section 5.2 and appendix C.3), and
+the error analysis is that of its chapter 8. The thesis does not publish its coatings' spectra, how well
+the board's back radiates, or the step of its grid. Those are assumed, and the later columns show what
+hangs on each.
 """
 
 from functools import cache

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import in_place_kernel
+from forces.base.compiled import in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.directions import length, progressive
+from forces.base.directions import progressive
 from forces.base.vectors import (
+    Vector,
     accumulate,
     cross,
     dot,
@@ -27,8 +28,20 @@ from forces.base.vectors import (
 )
 from forces.grid.planet_response import AREA, PANELS
 from raytrace.geometry.probes import are_doubled, facets_behind, side_normals, spread_points
-from raytrace.geometry.rays import geometry, nearest_in_body, new_stack
+from raytrace.geometry.rays import (
+    POSE,
+    Geometry,
+    geometry,
+    load_vector,
+    may_meet,
+    nearest_in_body,
+    new_stack,
+    project,
+    read_lane,
+    splat_vector,
+)
 from raytrace.geometry.scene import Scene
+from raytrace.geometry.simd import LANES, advanced, bits, lowest_bit, pointer, splat
 
 _FAR = 1e15
 _ESCAPES = 24  # directions in which a point looks for space
@@ -41,8 +54,6 @@ class SurfacePoints(NamedTuple):
     normal: Array
     body: Array
     area: float  # m² that each stands for
-    middles: Array  # per body, of its bounding sphere
-    radii: Array  # −1 for a body with nothing traced
 
 
 def _open_points(scene: Scene, count: int) -> tuple[Array, Array, float]:
@@ -65,15 +76,14 @@ def surface_points(scene: Scene, count: int) -> SurfacePoints:
     """About `count` evenly spread points on all that can see space."""
     open_share = max(len(_open_points(scene, count)[0]) / count, 0.02)
     sides, places, area = _open_points(scene, int(count / open_share))
-    middles = np.zeros((scene.bodies, 3))
-    radii = np.full(scene.bodies, -1.0)
-    for own, corners in scene.corners.items():
-        middles[own] = corners.mean(axis=0)
-        points = scene.triangles[: scene.traced][scene.body[: scene.traced] == own]
-        radii[own] = length(points - middles[own]).max()
-    return SurfacePoints(
-        places, side_normals(scene, sides), scene.body[sides >> 1], area, middles, radii
-    )
+    return SurfacePoints(places, side_normals(scene, sides), scene.body[sides >> 1], area)
+
+
+@inlined
+def _meets(scene: Geometry, body: int, place: Vector, source: Vector) -> bool:
+    start = turned_back(scene.poses, POSE * body, minus(place, read(scene.poses, POSE * body + 9)))
+    along = turned_back(scene.poses, POSE * body, source)
+    return bool(nearest_in_body(scene, body, start, along, 0.0, _FAR, 0.0)[0] >= 0)
 
 
 @in_place_kernel
@@ -84,46 +94,48 @@ def _lose_beams(
     points: SurfacePoints,
     poses: Array,
     arm: Array,
-    sources: Array,
+    fans: Array,
     lost: Array,
 ) -> None:
+    """`fans` (n, 3, LANES) hold the unit vectors toward the beams' sources, and zeros after the last."""
     scene = geometry(nodes, leaves, poses, stack[0], stack[1])
     for n in range(len(points.place)):
-        own = points.body[n]
-        at_rest = read(points.place[n], 0)
-        place = plus(turned(poses[own], 0, at_rest), read(poses[own], 9), 1.0)
-        normal = turned(poses[own], 0, read(points.normal[n], 0))
-        lever = plus(place, read(arm, 0), 1.0)
-        for k in range(len(sources)):
-            source = read(sources[k], 0)
-            cosine = dot(normal, source)
-            is_shaded = False
-            for other in range(len(poses) if cosine > 0 else 0):
-                if other == own or points.radii[other] < 0:
+        own = np.int64(points.body[n])
+        pose = advanced(scene.poses, POSE * own)
+        place = plus(turned(pose, 0, read(pointer(points.place), 3 * n)), read(pose, 9), 1.0)
+        normal = turned(pose, 0, read(pointer(points.normal), 3 * n))
+        lever = plus(place, read(pointer(arm), 0), 1.0)
+        for k in range(len(fans)):
+            numbers = advanced(pointer(fans), 3 * LANES * k)
+            fan = load_vector(numbers, 0)
+            unshaded = bits(project(fan, splat_vector(normal), splat(0.0)) > 0.0)
+            for other in range(len(poses)):
+                if other == own or not unshaded:
                     continue
-                start = turned_back(poses[other], 0, minus(place, read(poses[other], 9)))
-                along = turned_back(poses[other], 0, source)
-                apart = minus(read(points.middles[other], 0), start)
-                if dot(apart, apart) - max(dot(apart, along), 0.0) ** 2 > points.radii[other] ** 2:
-                    continue
-                if nearest_in_body(scene, other, start, along, 0.0, _FAR, 0.0)[0] >= 0:
-                    is_shaded = True
-                    break
-            if not is_shaded:
-                continue
-            along = turned_back(poses[own], 0, source)
-            if nearest_in_body(scene, own, at_rest, along, 0.0, _FAR, 0.0)[0] >= 0:
-                continue
-            area = points.area * cosine
-            for band, push in enumerate((scaled(source, -1.0), scaled(normal, -1.0))):
-                accumulate(lost[k, band], 0, push, -area)
-                accumulate(lost[k, band], 3, cross(lever, push), -area)
-                lost[k, band, AREA] -= area
+                doubtful = unshaded & may_meet(scene.nodes, scene.poses, other, place, fan)
+                while doubtful:
+                    lane = lowest_bit(doubtful)
+                    doubtful &= doubtful - 1
+                    source = scaled(read_lane(numbers, lane), 1.0)
+                    if not _meets(scene, other, place, source):
+                        continue
+                    unshaded ^= 1 << lane
+                    if _meets(scene, own, place, source):
+                        continue
+                    area = points.area * dot(normal, source)
+                    row = advanced(pointer(lost), 2 * PANELS * (LANES * k + lane))
+                    for push in (source, normal):
+                        accumulate(row, 0, push, area)
+                        accumulate(row, 3, cross(lever, push), area)
+                        row[AREA] -= area
+                        row = advanced(row, PANELS)
 
 
 def lost_beams(scene: Scene, points: SurfacePoints, poses: Array, sources: Array) -> Array:
     """What the bodies' shadows add to the columns (sources, 2, PANELS) of a gas table, in one pose."""
-    lost = np.zeros((len(sources), 2, PANELS))
+    padded = np.pad(sources, ((0, -len(sources) % LANES), (0, 0)))
+    fans = np.ascontiguousarray(padded.reshape(-1, LANES, 3).swapaxes(1, 2), "f4")
+    lost = np.zeros((len(padded), 2, PANELS))
     arm = scene.centre - scene.model.craft.center_of_mass
-    _lose_beams(*scene.bvh[:2], new_stack(), points, poses, arm, sources, lost)
-    return lost
+    _lose_beams(*scene.bvh[:2], new_stack(), points, poses, arm, fans, lost)
+    return lost[: len(sources)]

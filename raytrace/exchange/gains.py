@@ -13,6 +13,7 @@ import numpy as np
 
 from forces.base.compiled import in_place_kernel
 from forces.base.constants import Array
+from forces.base.progress import in_threads
 from forces.base.vectors import cross, minus, read, scaled, turned_back, write
 from forces.grid.response import HEAT, SRP
 from forces.surface.optics import INFRARED, SOLAR
@@ -113,12 +114,11 @@ class GainTable:
         smallest = max(_SMALLEST_CELL, 2 * len(lit) // self.most_cells)
         nodes, cells = tree.grow_tree(pilot, body[lit], self._scene.bodies, smallest)
         pieces = np.array_split(np.arange(len(body)), len(body) // TILES_AT_ONCE + 1)
-        self._cell_of = np.concatenate(
-            [
-                tree.cells_of(nodes, body[own], self._traits(own, radius, tree.TRAITS))
-                for own in pieces
-            ]
-        )
+
+        def cells_of(tiles: Array) -> Array:
+            return tree.cells_of(nodes, body[tiles], self._traits(tiles, radius, tree.TRAITS))
+
+        self._cell_of = np.concatenate(in_threads(cells_of, pieces))
         self._sums = np.zeros((cells, _CELL))
         self.learn(Samples(lit, rows))
 

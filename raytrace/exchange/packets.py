@@ -39,7 +39,7 @@ from raytrace.exchange.walls import (
     pointers_to,
 )
 from raytrace.geometry.bvh import Bvh
-from raytrace.geometry.rays import POSE
+from raytrace.geometry.rays import POSE, may_meet, read_lane
 from raytrace.geometry.simd import (
     LANES,
     advanced,
@@ -52,7 +52,6 @@ from raytrace.geometry.streams import (
     Stream,
     aim,
     cast,
-    may_meet,
     nearest_of,
     new_stream,
     stream_pointers,
@@ -321,7 +320,7 @@ def _launch(
     wanted = 0 if is_between else -1
     for other in range(bodies * is_between):
         if other != body:
-            wanted |= may_meet(stream, poses, other, origin, fan)
+            wanted |= may_meet(stream.nodes, poses, other, origin, fan)
 
     made = 0
     for lane in range(packets):
@@ -330,8 +329,7 @@ def _launch(
         start_random(own.random, seed, lane + 1, np.int64(source[src.KEY]))
         may_detour = is_between and uniform(own.random) < DETOURS
         write(packet, _ORIGIN, origin)
-        for axis in range(3):
-            packet[_DIRECTION + axis] = directions[axis * LANES + lane]
+        write(packet, _DIRECTION, read_lane(directions, lane))
         write(packet, _POWERS, powers)
         packet[_FAINT] = FAINT * _size(powers)
         packet[_HITS] = 0

@@ -71,6 +71,12 @@ def load_vector(source: Any, row: int) -> Vector:
 
 
 @inlined
+def read_lane(source: Any, lane: int) -> Vector:
+    """One of the eight vectors that `load_vector` would give."""
+    return source[lane], source[LANES + lane], source[2 * LANES + lane]
+
+
+@inlined
 def splat_vector(a: Vector) -> Vector:
     return splat(a[0]), splat(a[1]), splat(a[2])
 
@@ -195,3 +201,24 @@ def nearest(scene: Geometry, origin: Vector, direction: Vector, near: float) -> 
         if other >= 0:
             facet = other
     return facet, reach
+
+
+@helper
+def may_meet(nodes: Any, poses: Any, body: int, origin: Vector, fan: Vector) -> int:
+    """A bit for each of eight rays from one point that meets a box of a posed body's first node."""
+    origin = turned_back(poses, POSE * body, minus(origin, read(poses, POSE * body + 9)))
+    fan = turned_back(poses, POSE * body, fan)
+    inverses = 1.0 / fan[0], 1.0 / fan[1], 1.0 / fan[2]
+    met = 0
+    for child in range(LANES):
+        box = advanced(nodes, body * NODE_ROWS * LANES + child)
+        enter = splat(0.0)
+        leave = splat(1e15)
+        for axis in range(3):
+            middle = inverses[axis] * (box[axis * LANES] - origin[axis])
+            half = absolute(inverses[axis]) * box[(3 + axis) * LANES]
+            # A ray along a plane gives no number here, and the bound that is known stays.
+            enter = greater(middle - half, enter)
+            leave = lesser(middle + half, leave)
+        met |= bits(enter <= leave)
+    return met

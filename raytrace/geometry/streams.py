@@ -31,7 +31,6 @@ from raytrace.geometry.simd import (
     multiply_add,
     packed,
     pointer,
-    splat,
     store,
 )
 
@@ -159,27 +158,6 @@ def cast(stream: Stream, legs: int) -> None:
         if leaves >= _HANDFUL or not due:
             _visit_leaves(stream, leaves)
             leaves = 0
-
-
-@helper
-def may_meet(stream: Stream, poses: Any, body: int, origin: Vector, fan: Vector) -> int:
-    """A bit for each of eight rays from one point that meets a box of a posed body's first node."""
-    origin = turned_back(poses, POSE * body, minus(origin, read(poses, POSE * body + 9)))
-    fan = turned_back(poses, POSE * body, fan)
-    inverses = 1.0 / fan[0], 1.0 / fan[1], 1.0 / fan[2]
-    met = 0
-    for child in range(LANES):
-        box = advanced(stream.nodes, body * NODE_ROWS * LANES + child)
-        enter = splat(0.0)
-        leave = splat(_UNLIMITED)
-        for axis in range(3):
-            middle = inverses[axis] * (box[axis * LANES] - origin[axis])
-            half = absolute(inverses[axis]) * box[(3 + axis) * LANES]
-            # A ray along a plane gives no number here, and the bound that is known stays.
-            enter = greater(middle - half, enter)
-            leave = lesser(middle + half, leave)
-        met |= bits(enter <= leave)
-    return met
 
 
 @inlined

@@ -53,7 +53,7 @@ from raytrace.tables.derivatives import trace_wing_response
 from raytrace.tables.exchange_table import Exchanged, exchanged
 from raytrace.tables.face_tracing import needs_faces, trace_faces
 from raytrace.tables.jump_samples import with_jumps
-from raytrace.tables.planet_tables import PlanetTables, trace_planet_tables
+from raytrace.tables.planet_tables import ALONE_BANDS, PlanetTables, trace_planet_tables
 from raytrace.tables.sampling import KRIGED_NOISE
 from raytrace.tables.settings import DEFAULT_STEP, Settings
 from raytrace.tables.terms import Budget, Terms
@@ -244,7 +244,7 @@ def _tested_grid(
 ) -> tuple[Grid, Errors]:
     """`nodes` holds every node of the table, row by row."""
     shape = bands + 1, 2 * bands + 1
-    rows = nodes.rows[:, :RESPONSE].reshape(*shape, RESPONSE).copy()
+    rows = np.ascontiguousarray(nodes.rows[:, :RESPONSE]).reshape(*shape, RESPONSE)
     patches = nodes.patches.reshape(*shape, *nodes.patches.shape[1:])
     grid = Grid(craft_of(build.sweep.scene), Provenance(), rows, patches, None, None)
     grid, at_jumps = with_jumps(grid, build.sweep, build.job, float(np.sqrt(probes.noise[FORCE])))
@@ -261,13 +261,16 @@ def _sampled_grid(build: _Build, bands: int) -> Grid:
     accepted = np.maximum(_ACCEPTED * tolerances, _LEEWAY * aimed_at)
     for _ in range(_ROUNDS):
         reached = terms.refine()
-        nodes, probes = terms.at_nodes()
+        samples, probes = terms.summed()
+        responses = samples._replace(rows=samples.rows[:, :RESPONSE].copy())
+        nodes = terms.main.at_nodes(responses, terms.main.bands)
         grid, errors = _tested_grid(build, nodes, terms.main.bands, probes, KRIGED_NOISE)
         if not reached or ([errors.total_error, errors.torque_error] <= accepted).all():
             break
         if grid.jumps is not None or not terms.count_unsteady_cells():
             terms.targets = _TIGHTER * terms.targets
-    return _finished(grid, build, errors, probes, len(terms.main.suns), nodes)
+    sunlit = terms.main.at_nodes(samples, ALONE_BANDS)
+    return _finished(grid, build, errors, probes, len(terms.main.suns), sunlit)
 
 
 def build_grid(model: Spacecraft, settings: Settings) -> Grid:

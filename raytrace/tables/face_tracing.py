@@ -36,7 +36,7 @@ _DEPTH = Depth(6, 0.02)
 _FEW_RAYS = (40_000, 2)
 _MANY_RAYS = (400_000, 4)
 _FEWEST_RAYS = 50
-_DIRECTIONS_AT_ONCE = 256
+_DIRECTIONS_AT_ONCE = 68  # a quarter of the rough table
 
 
 class _FaceTracer:

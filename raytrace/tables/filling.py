@@ -4,9 +4,12 @@ Patches cannot be blended, so the nearest sample's are taken. Their wrenches are
 blend of what is linear in them, and the little that remains at 1 au joins the linear recoil.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from forces.base.constants import SOLAR_CONSTANT, Array
+from forces.base.progress import in_threads
 from forces.grid import response
 from forces.grid.kriging import Weights
 from forces.grid.table import own_patches
@@ -17,6 +20,8 @@ from raytrace.sweep.jobs import Outcome
 
 # A patch with less light is left alone, since its recoil is far from linear in that light.
 _GLANCING = 0.02
+# The working arrays of all the points would be the peak of a build's memory.
+_POINTS_AT_ONCE = 2048
 _PATCHES_AT_ONCE = 100_000
 
 
@@ -38,13 +43,10 @@ def _shift_main_patches(patches: Array, change: Array) -> None:
     patches[(*at, slice(patch.FRONT_PUSH, None))] += change[at[0], panel[at]] / light[at][:, None]
 
 
-def filled(craft: SpacecraftProperties, samples: Outcome, near: Weights) -> Outcome:
-    rows = near.of(samples.rows)
-    rows[:, response.LIT_AREA] = np.maximum(rows[:, response.LIT_AREA], 0.0)
-    patches = samples.patches[near.samples[:, 0]]
-    if not patches.size:
-        return Outcome(rows, patches, samples.engine)
-
+def filled(
+    craft: SpacecraftProperties, samples: Outcome, near: Callable[[Array], Weights], points: Array
+) -> Outcome:
+    """At each of `points`, for some of which `near` gives the samples' weights."""
     panels = len(craft.panels)
     laws = panel_laws(craft.panels)
     pushes = _light(samples.patches)[..., None] * samples.patches[..., patch.FRONT_PUSH :]
@@ -55,13 +57,23 @@ def filled(craft: SpacecraftProperties, samples: Outcome, near: Weights) -> Outc
         return patch.recoil(laws, own_patches(craft, own, bus_only), SOLAR_CONSTANT)
 
     traced = {bus_only: recoil(samples.patches, bus_only=bus_only) for bus_only in columns}
-    size = max(_PATCHES_AT_ONCE // max(patches.shape[1], panels), 1)
-    for start in range(0, len(rows), size):
+    rows = np.empty((len(points), samples.rows.shape[1]))
+    patches = np.empty((len(points), *samples.patches.shape[1:]), samples.patches.dtype)
+    size = min(_PATCHES_AT_ONCE // max(patches.shape[1], panels, 1) + 1, _POINTS_AT_ONCE)
+
+    def fill(start: int) -> None:
         own = slice(start, start + size)
-        piece = Weights(near.samples[own], near.weights[own])
+        piece = near(points[own])
+        rows[own] = piece.of(samples.rows)
+        patches[own] = samples.patches[piece.samples[:, 0]]
+        if not patches.size:
+            return
         change = piece.of(moments) - moments[piece.samples[:, 0]]
         _shift_main_patches(patches[own], change.reshape(len(change), panels, -1))
         for bus_only, at in columns.items():
             remainder = piece.of(traced[bus_only]) - recoil(patches[own], bus_only=bus_only)
             rows[own, at : at + 6] += remainder / SOLAR_CONSTANT
+
+    in_threads(fill, range(0, len(points), size))
+    rows[:, response.LIT_AREA] = np.maximum(rows[:, response.LIT_AREA], 0.0)
     return Outcome(rows, patches, samples.engine)

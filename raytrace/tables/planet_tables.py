@@ -37,7 +37,7 @@ _SPARSE_FAINTEST = 0.05
 _POSE_SPACING = 0.35  # rad
 _SPARSE_POSE_SPACING = 0.42
 _MOST_POSES = 48
-_ALONE_BANDS = 36
+ALONE_BANDS = 36
 _ALONE_SAMPLES = 250
 _FAINTER = 10  # times more light is dropped than for sunlight, since the force is so much smaller
 _NUGGET = 1e-6
@@ -123,9 +123,9 @@ def _apart(scene: Scene, alone: Array, *, wrenches: bool) -> PlanetResponse:
 def _from_grid(sunlit: Outcome | None, panels: int) -> tuple[Array, Array] | None:
     """The tables for sunlight and for gas, from a result at all nodes of a grid that is fine enough."""
     bands = 0 if sunlit is None else round((np.sqrt(8 * len(sunlit.rows) + 1) - 3) / 4)
-    if sunlit is None or bands < _ALONE_BANDS:
+    if sunlit is None or bands < ALONE_BANDS:
         return None
-    nodes = node_directions(_ALONE_BANDS)
+    nodes = node_directions(ALONE_BANDS)
     corners, weights = bilinear_weights(nodes.reshape(-1, 3), bands)
     place = np.unique(distinct_nodes(bands)[1], return_index=True)[1]
     used, at = np.unique(place[corners], return_inverse=True)
@@ -142,14 +142,14 @@ def _bodies_alone(
     """The tables for light, for its torque and for gas of each body by itself, in the bands of `job`."""
     scene = sweep.scene
     panels = len(scene.surfaces.panels)
-    shape = (scene.bodies, 2, _ALONE_BANDS + 1, 2 * _ALONE_BANDS + 1)
+    shape = (scene.bodies, 2, ALONE_BANDS + 1, 2 * ALONE_BANDS + 1)
     light = np.zeros((*shape, 2 * PANELS + 2 * panels))
     gas = np.zeros((*shape, PANELS))
     wanted = [(int(body), band) for body in np.unique(scene.body) for band in job.bands]
     if scene.bodies == 1 and (known := _from_grid(sunlit, panels)) is not None:
         light[0], gas[0] = known
         wanted = wanted[1:]
-    nodes = {body: _Nodes(_ALONE_BANDS, samples, creases_of(scene, body)) for body in dict(wanted)}
+    nodes = {body: _Nodes(ALONE_BANDS, samples, creases_of(scene, body)) for body in dict(wanted)}
     jobs = [
         job._replace(sources=nodes[body].traced, bands=(band,), suns=nodes[body].traced, body=body)
         for body, band in wanted

@@ -4,6 +4,7 @@ Each sample is predicted from its neighbours, and new nodes go where that fails 
 samples are thinnest. Kriging fills in the other nodes, and averages the pixels' noise as it does.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -240,8 +241,9 @@ class Sampler:
         kriging = Kriging(self._embedded(np.vstack([self.suns, self.probes.suns])))
         return kriging.weights(self._embedded(suns), self._nugget)
 
-    def at_nodes(self, samples: Outcome) -> Outcome:
-        """At every node of the table, row by row. `samples` are this one's own, with other terms added."""
-        index = distinct_nodes(self.bands)[1].ravel()
-        near = self._kriging.weights(self._points[index], self._nugget)
-        return filled(craft_of(self._sweep.scene), samples, near)
+    def at_nodes(self, samples: Outcome, bands: int) -> Outcome:
+        """At every node of a table, row by row. `samples` are this one's own, with other terms added."""
+        nodes, index = distinct_nodes(bands)
+        points = self._points if bands == self.bands else self._embedded(nodes)
+        near = partial(self._kriging.weights, nugget=self._nugget)
+        return filled(craft_of(self._sweep.scene), samples, near, points[index.ravel()])

@@ -191,12 +191,12 @@ class Terms:
             self._reflected.count_unsteady_cells()
         return self.main.count_unsteady_cells()
 
-    def at_nodes(self) -> tuple[Outcome, Probes]:
-        """The whole response at the grid's nodes, and the probes to test it with."""
+    def summed(self) -> tuple[Outcome, Probes]:
+        """The whole response at the main sampler's directions, and the probes to test it with."""
         samples = self.main.samples
         probes = self.main.probes
         if self._reflected is None:
-            return self.main.at_nodes(samples), probes
+            return samples, probes
         own, *on_probes = (
             as_exchange(traced.rows, traced.patches, self._panels, SOLAR_CONSTANT)
             for traced in (self._reflected.samples, *self._reflected.probes.outcomes)
@@ -208,4 +208,4 @@ class Terms:
         wrenches = probes.wrenches + exchange_wrench(at_probes, SOLAR_CONSTANT)
         size = mean_squares(wrenches, self._scene, probes.own_noise)
         probes = replace(probes, wrenches=wrenches, size=size, unseen=self._reflected.variance())
-        return self.main.at_nodes(Outcome(*summed, samples.engine)), probes
+        return Outcome(*summed, samples.engine), probes
