@@ -15,7 +15,7 @@ _IDLE_PASSES = {"InlineClosureLikes", "WithLifting", "NopythonRewrites"}
 _NO_ENGINE = SimpleNamespace(set_env=lambda name, environment: None)
 
 
-class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+class _HelperLibrary(codegen.JITCodeLibrary):
     """Code that is linked into other libraries, and is never run on its own."""
 
     _finalized: bool
@@ -38,7 +38,7 @@ class _HelperLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
         return 0
 
 
-class Pipeline(compiler.Compiler):  # type: ignore[misc]
+class Pipeline(compiler.Compiler):
     """For functions that allocate nothing."""
 
     def define_pipelines(self) -> list[Any]:

@@ -19,9 +19,8 @@ from forces.planets.eop import EarthOrientation
 # Priors in radians about the Earth-fixed X, Y and Z axes: of a day's mean turn, and then of its change
 # in half a day. They are near the best for GPS in hindcasts of 2016-07-13 to 16.
 _PRIORS = np.array([2e-10, 2e-10, 4e-10, 1e-10, 1e-10, 4e-10])
-_POOR_FIT = (
-    2.0  # times the median misfit; a worse satellite is weighed down by the square of the excess
-)
+# Times the median misfit. A worse satellite is weighed down by the square of the excess.
+_POOR_FIT = 2.0
 # On real orbits the rapid series predicts up to a tenth better than the final one, and a few days tell
 # that only roughly. So it gives way only if its errors are larger by this much, as a logarithm.
 _CLEARLY_WORSE = 0.2

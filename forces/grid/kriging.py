@@ -30,7 +30,7 @@ def embedded(joints: Sequence[Joint], suns: Array) -> Array:
 
 @inlined
 def _decay(distance: float) -> float:
-    """exp(−distance), to 1e-15 up to a distance of 8. Unlike libm's, it can run in vector lanes."""
+    """exp(−distance), within 1e-14 up to a distance of 8. Unlike libm's, it can run in vector lanes."""
     x = distance * (-1 / 64)
     tail = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
     value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * tail))))

@@ -10,12 +10,13 @@ from forces.grid.planet_response import PANELS, PlanetResponse
 from forces.thermal.patches import PATCH, merged
 
 
+def compile_kriging() -> None:
+    Kriging(spiral(30)).weights(spiral(1))
+
+
 def compile_grid_kernels() -> None:
-    suns = spiral(30)
-    Kriging(suns).weights(suns)
+    suns = spiral(1)
     merged([np.eye(1, PATCH, 1) + np.eye(1, PATCH, 3)], 1)
     compile_for(interpolate, np.zeros((2, 3, 1)), suns)
     tables = np.zeros((1, 2, 2, 3, PANELS))
-    PlanetResponse((), tables, suns[:0], tables[:0]).respond(
-        suns, suns[:, None], np.ones((30, 1, 2))
-    )
+    PlanetResponse((), tables, suns, tables).respond(suns, suns[:, None], np.ones((1, 1, 2)))

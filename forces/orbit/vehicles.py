@@ -9,7 +9,6 @@ import numpy as np
 
 from forces.base.constants import DAY, LIGHT_SPEED, Array
 from forces.base.errors import InputError, warn
-from forces.base.time import parse_time
 from forces.formats.sinex import BLOCK_MODELS, Identity
 from forces.grid.aerodynamics import gas_tables
 from forces.grid.planet_response import AREA, PANELS, PUSH
@@ -95,7 +94,7 @@ def years_apart(craft: SpacecraftProperties, start: float, end: float) -> float:
     """How far a span reaches outside the dates that the model was calibrated on."""
     if (record := craft.calibration) is None:
         return 0.0
-    first, last = (parse_time(date, record.time_scale) for date in (record.first, record.last))
+    first, last = record.span()
     return max(first - start, end - last, 0.0) / (365.25 * DAY)
 
 

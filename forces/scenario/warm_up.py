@@ -26,10 +26,11 @@ def _untraced(*_: object) -> NoReturn:
 
 
 def compile_orbit_kernels() -> None:
+    """Those that every orbit needs come first."""
     row = np.zeros(1)
     rows = np.zeros((1, 2))
-    compile_for(steady_state, row, rows)
-    compile_for(conduct, row, row, row, row, row, rows)
     propagate(Scenario(Path("scenario"), _untraced, None, as_toml(SHORT_FLIGHT)))
     slabs = Slabs(rows, rows.astype(int), row.astype(int), row, row, row, rows)
     compile_for(follow_slabs, slabs, row, rows, rows, row)
+    compile_for(steady_state, row, rows)
+    compile_for(conduct, row, row, row, row, row, rows)

@@ -7,6 +7,7 @@ import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.files.schema import NonNegative, Positive, Triple
+from forces.base.time import parse_time
 from forces.spacecraft.joints import Joint
 from forces.surface.materials import Material
 from forces.surface.optics import LAMBERT
@@ -71,6 +72,10 @@ class CalibrationRecord(msgspec.Struct, frozen=True):
     orbits: tuple[str, ...] = ()
     settings: dict[str, Any] = {}
     gravity: GravityCorrections | None = None
+
+    def span(self) -> tuple[float, float]:
+        """The first and the last time fitted, as forces.base.time counts them."""
+        return parse_time(self.first, self.time_scale), parse_time(self.last, self.time_scale)
 
 
 class Panel(msgspec.Struct, frozen=True):

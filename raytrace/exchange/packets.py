@@ -220,7 +220,7 @@ def _land(walls: Walls, poses: Any, flight: Flight, facet: int, distance: float,
 @inlined
 def _bodies_of(packet: Any, bodies: int) -> tuple[int, int]:
     """The first body that a packet may meet, and the end of their range."""
-    among = np.int64(packet[_AMONG])
+    among = int(packet[_AMONG])
     return (0, bodies) if among == ALL_BODIES else (among, among + 1)
 
 
@@ -282,7 +282,7 @@ def _advance(
                 write(twin.packets, _POWERS, scaled(read(packet, _POWERS), -1.0))
                 at_home, how_far = nearest_of(stream, leg + home, leg + home + 1)
                 kept += _land(walls, poses, twin, at_home, how_far, gain)
-                rays += np.int64(packet[_HITS]) + 1
+                rays += int(packet[_HITS]) + 1
         rays += 1
         if _land(walls, poses, own, facet, distance, gain):
             _copy(own, _from(onward, kept))

@@ -167,4 +167,4 @@ def nearest_of(stream: Stream, first: int, end: int) -> tuple[int, float]:
     for leg in range(first + 1, end):
         own = advanced(stream.legs, _LEG * leg)
         best = own if own[_REACH] < best[_REACH] else best
-    return np.int64(best[_FACET]), np.float64(best[_REACH])
+    return int(best[_FACET]), np.float64(best[_REACH])

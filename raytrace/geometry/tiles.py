@@ -47,11 +47,11 @@ def tile_in(frame: Any, along: float, across: float) -> int:
 def tile_of(entry: int, frames: Any, point: Vector) -> int:
     """The tile that holds a point of the rest pose, given its side's `entry` of `Tiling.of_side`."""
     if entry >= 0:
-        return np.int64(entry)
+        return int(np.int64(entry))
     frame = advanced(frames, FRAME * (-1 - entry))
     along = dot(read(frame, ALONG), point) + frame[ALONG + 3]
     across = dot(read(frame, ACROSS), point) + frame[ACROSS + 3]
-    return np.int64(tile_in(frame, along, across))
+    return int(tile_in(frame, along, across))
 
 
 def tiles_at(tiling: Tiling, sides: Array, points: Array) -> Array:

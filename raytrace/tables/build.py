@@ -22,7 +22,6 @@ from forces.grid.lookup import distinct_nodes
 from forces.grid.response import RESPONSE
 from forces.grid.series import DEFAULT_ORDER, Series, fit_series
 from forces.grid.table import ForceTable
-from forces.grid.warm_up import compile_grid_kernels
 from meshes.drawing import to_drawing
 from meshes.spacecraft import Spacecraft
 from raytrace.engines.depth import Depth, depth_for, warn_of_light_left
@@ -57,7 +56,7 @@ from raytrace.tables.planet_tables import ALONE_BANDS, PlanetTables, trace_plane
 from raytrace.tables.sampling import KRIGED_NOISE
 from raytrace.tables.settings import DEFAULT_STEP, Settings
 from raytrace.tables.terms import Budget, Terms
-from raytrace.tables.warm_up import compile_direct_light, finish_warm_up, start_warm_up
+from raytrace.tables.warm_up import FOR_A_TABLE, compile_last_tables, finish_warm_up, start_warm_up
 
 # A grid gets more samples if its estimated error is above this share of the tolerance, and above
 # the aim by more than the leeway. Each further round has tighter targets.
@@ -111,7 +110,7 @@ def _building(
         depth = depth._replace(roulette=_ROULETTE)
     with thread_limit(settings.threads):
         if model.traced:
-            start_warm_up(compile_direct_light, compile_grid_kernels)
+            start_warm_up(*FOR_A_TABLE, compile_last_tables)
         scene = scene_of(without_hidden(model), open_gaps=bool(settings.exchange))
         pixel = checked_pixel(scene, settings.pixel, directions)
         if has_tolerance and settings.pixel is None:

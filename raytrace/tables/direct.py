@@ -37,7 +37,8 @@ _EXCHANGE_ERROR = 4e-4
 _WORST_EXCHANGE_ERROR = 1.5e-3
 _EXCHANGE_RAYS = 4e7  # some ten seconds
 _OF_EMISSION = 0.1
-# A radiator's recoil is reported by itself, and so must be good against the power that it emits.
+# The recoil is reported by itself, so a radiator's must be good against the power that it emits, or against
+# the whole recoil if that is larger.
 _UNLIT_ERROR = 2e-4
 _SIZING_SUNS = 16
 # Up to so many directions are cheaper by fresh paths than by a gain table.
@@ -54,7 +55,9 @@ def _exchange(
     scene = tracer.scene
     some = suns[:: len(suns) // _SIZING_SUNS + 1]
     rough = max(pixel, 4 * default_pixel(scene))
-    force = rms_length(tracer.values(some, rough, depth, flux, TOTAL_FORCE))
+    values = tracer.values(some, rough, depth, flux, EVERYTHING)
+    recoil = values[:, 6:9]
+    force = rms_length(values[:, :3] + recoil)
     # An emitter's recoil may cancel altogether, and its errors are then measured against its power.
     emitted = max(unlit_power(scene).sum() / LIGHT_SPEED, 1e-30)
     force = max(force, _OF_EMISSION * emitted)
@@ -63,7 +66,9 @@ def _exchange(
     sunlight = Shooter.of_sunlight(scene, depth.reflections, flux, follower_for(tracer.engine))
     found: tuple[Array | None, ZoneGains | None]
     if len(suns) <= _FEW_SUNS:
-        pair = fresh_exchange(sunlight, suns, target, 0, _UNLIT_ERROR * emitted)
+        pair = fresh_exchange(
+            sunlight, suns, target, 0, _UNLIT_ERROR * max(emitted, rms_length(recoil))
+        )
         found = pair.rows, None
         errors = np.sqrt(pair.variance)
     else:

@@ -1,7 +1,7 @@
 """Shares the compiling of a first trace between two processes.
 
-The second compiles the beam tracer and the surface laws, which need no spacecraft. This one compiles
-the geometry's kernels as it loads the spacecraft, and then those of the exchange.
+The second compiles the beam tracer and the surface laws, and then what a table needs later on. This one
+compiles the geometry's kernels as it loads the spacecraft, and then those of the exchange.
 """
 
 from collections.abc import Callable
@@ -13,12 +13,15 @@ from forces.base.constants import SOLAR_CONSTANT
 from forces.base.directions import spiral
 from forces.base.side_by_side import compile_beside, is_compiling, wait_for
 from forces.grid.response import Sides, respond
+from forces.grid.warm_up import compile_grid_kernels, compile_kriging
 from forces.surface.tally import Tallies
 from forces.thermal.patches import PATCH, recoil
+from meshes.assembly import find_model, read_model
 from raytrace.engines.cpu import beams
 from raytrace.engines.cpu.direct import light_views
 from raytrace.engines.cpu.workspace import DirectWorkspace, Workspace
 from raytrace.engines.exact_faces import make_faces_exact
+from raytrace.engines.shading import lost_beams, surface_points
 from raytrace.exchange.exchange import can_exchange
 from raytrace.exchange.packets import WHOLE
 from raytrace.exchange.shooter import Shooter
@@ -27,6 +30,9 @@ from raytrace.geometry.flats import Flats
 from raytrace.geometry.lattice import Views
 from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING
+from raytrace.tables.face_tracing import trace_faces
+
+_FEW_POINTS = 50
 
 
 def compile_tracing_kernels() -> None:
@@ -55,6 +61,17 @@ def compile_direct_light() -> None:
     scene = np.zeros((1, 8, 8), "f4"), whole, table
     views = table[None], table, table, np.zeros(1, bool)
     compile_for(light_views, *scene, *views, tuple(work.screen), whole, work.sides, work.light)
+
+
+def compile_last_tables() -> None:
+    """The kernels for drag and for temperatures, which a build needs last."""
+    scene = Scene(read_model(find_model("gps-iir")))
+    lost_beams(scene, surface_points(scene, _FEW_POINTS), scene.poses(spiral(1))[0], spiral(1))
+    trace_faces(scene, exchange=True)
+
+
+# What the second process compiles for a grid or a series, in the order in which a build needs it.
+FOR_A_TABLE = (compile_kriging, compile_direct_light, compile_grid_kernels)
 
 
 def start_warm_up(*later: Callable[[], None]) -> None:

@@ -58,20 +58,19 @@ def flight_table(
     `law` is the attitude law's name, "given" for any other attitude, or None for the model's own.
     """
     # Only now, so that flying a stored grid loads no mesh library and no engine.
-    from forces.grid.warm_up import compile_grid_kernels
     from forces.scenario.warm_up import compile_orbit_kernels
     from meshes.assembly import find_model
     from meshes.spacecraft import Spacecraft
     from raytrace.tables.build import build_grid, build_series
     from raytrace.tables.settings import Settings
-    from raytrace.tables.warm_up import compile_direct_light, start_warm_up
+    from raytrace.tables.warm_up import FOR_A_TABLE, start_warm_up
     from sunforce._workflows.models import loaded_model
 
     if not isinstance(model, Spacecraft | Mapping):
         model = find_model(model, folder)
     model = loaded_model(model)
     if model.traced:
-        start_warm_up(compile_direct_light, compile_grid_kernels, compile_orbit_kernels)
+        start_warm_up(*FOR_A_TABLE, compile_orbit_kernels)
     if law is not None and law != "given":
         law = match_name(law, ATTITUDE_LAWS, "the attitude law")
     settings = Settings(tolerance=tolerance, geometry=False, progress=progress)

@@ -12,7 +12,6 @@ import numpy as np
 from forces.base.constants import DAY, Array
 from forces.base.directions import rotated_back
 from forces.base.errors import warn
-from forces.base.time import parse_time
 from forces.orbit.accelerations.law import Force, ForceLaw
 from forces.orbit.track import Track, Vehicle
 from forces.planets.gravity import GravityField
@@ -38,7 +37,7 @@ def changes_at(record: CalibrationRecord, times: Array) -> Array:
     assert record.gravity is not None
     mean = np.array(record.gravity.changes)
     latest = np.array(record.gravity.latest or mean)
-    first, last = (parse_time(date, record.time_scale) for date in (record.first, record.last))
+    first, last = record.span()
     rising = np.interp(times, [(first + last) / 2, last], [0.0, 1.0])
     fading = np.exp(-np.maximum(times - last, 0.0) / _MEMORY)
     return np.asarray(mean + np.outer(rising * fading, latest - mean))

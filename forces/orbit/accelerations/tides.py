@@ -164,24 +164,24 @@ class TidesLaw(ForceLaw):
 
     def __init__(self, keys: Keys, surroundings: Surroundings) -> None:
         super().__init__(keys, surroundings)
-        self._ocean = None
+        ocean = None
         if keys.ocean_tides is not None:
             if surroundings.system.centre != "earth":
                 raise InputError("ocean tides are the Earth's; remove `ocean_tides`")
-            self._ocean = read_ocean_tides(find_file(keys.ocean_tides, surroundings.folder))
-        elif "tides" not in surroundings.without:  # whoever wants no tides wants none of ours
-            self._ocean = bundled_ocean_tides()
-        if "ocean-tides" in surroundings.without:
-            self._ocean = None
-        self._minor = None if self._ocean is None else minor_waves(self._ocean.waves)
+            ocean = read_ocean_tides(find_file(keys.ocean_tides, surroundings.folder))
+        self._tides: list[Force] = []
+        if surroundings.system.centre != "earth":
+            return
+        field = surroundings.gravity
+        self._tides += [SolidTides(field), PoleTide(field)]
+        # Whoever wants no tides wants none of the bundled ones.
+        if "ocean-tides" in surroundings.without or (not ocean and "tides" in surroundings.without):
+            return
+        ocean = ocean or bundled_ocean_tides()
+        self._tides.append(OceanTides(field, ocean))
+        waves, shares = minor_waves(ocean.waves)
+        if len(waves):
+            self._tides.append(MinorTides(field, ocean, waves, shares))
 
     def forces(self, vehicle: Vehicle) -> list[Force]:
-        if self.surroundings.system.centre != "earth":
-            return []
-        field = self.surroundings.gravity
-        tides: list[Force] = [SolidTides(field), PoleTide(field)]
-        if self._ocean is not None and self._minor is not None:
-            tides.append(OceanTides(field, self._ocean))
-            if len(self._minor[0]):
-                tides.append(MinorTides(field, self._ocean, *self._minor))
-        return tides
+        return self._tides

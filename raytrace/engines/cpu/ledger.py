@@ -50,7 +50,7 @@ def plane_of(facet: Any, poses: Any, direction: Vector) -> Plane:
     normal = turned(poses, at, read(facet, 0))
     level = facet[LEVEL] + dot(normal, read(poses, at + 9))
     cosine = -dot(normal, direction)
-    is_back = np.int64(cosine <= 0)
+    is_back = int(cosine <= 0)
     sense = 1.0 - 2 * is_back
     return Plane(is_back, scaled(normal, sense), sense * level, sense * cosine)
 
