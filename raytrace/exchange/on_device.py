@@ -34,12 +34,12 @@ def packets_source(header: str) -> str:
         (
             "",
             packets,
-            "PACKETS_BETWEEN DETOURS TESTS_PER_RAY GOLDEN_TURN MOST_HITS FAINT OPEN_HITS",
+            "PACKETS_BETWEEN TESTS_PER_RAY GOLDEN_TURN MOST_HITS FAINT OPEN_HITS",
         ),
         ("", walls, "OPTICS"),
         ("WALL_", walls, "SUNLIGHT HEAT EMITTED_HERE EMITTED_BEHIND BEAMED"),
         ("", sources, "SOURCE"),
-        ("SOURCE_", sources, "POINT NORMAL SIDE SCATTERED EMITTED HIDDEN TILT TURN KEY SHOT"),
+        ("SOURCE_", sources, "POINT NORMAL SIDE SCATTERED EMITTED HIDDEN TILT TURN KEY SHOT DETOURS"),
     ):
         constants |= {prefix + name: getattr(module, name) for name in names.split()}
     return program_source(header, constants, Path(__file__).with_name("packets.cu"))

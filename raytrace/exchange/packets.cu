@@ -165,11 +165,12 @@ FUNCTION Path follow(const Walls* walls, Hit hit, Vec direction, Vec powers, int
 }
 
 // Makes a blank `gain` that of one packet in the whole spacecraft, less that in its own body. Returns the rays.
-FUNCTION int send_between(const Walls* walls, Hit start, Vec direction, Vec powers, Word random, float* gain) {
-    const bool may_detour = uniform_from(&random) < DETOURS;
+FUNCTION int send_between(const Walls* walls, Hit start, Vec direction, Vec powers, float detours, Word random,
+                          float* gain) {
+    const bool may_detour = uniform_from(&random) < detours;
     if (!meets_other_body(walls, start, direction)) {
         if (!may_detour) return 0;
-        powers = powers * (1.0f / DETOURS);
+        powers = powers * (1.0f / detours);
     }
     const Path whole = follow(walls, start, direction, powers, ALL_BODIES, random, gain);
     if (!whole.has_crossed) {
@@ -213,7 +214,7 @@ KERNEL void send_packets(
         const Word random = first_state(seeds[shot], packet, (Word)source[SOURCE_KEY]);
         float gain[GAIN] = {0.0f};
         if (scope == BETWEEN_BODIES) {
-            cast += send_between(&walls, start, direction, powers, random, gain);
+            cast += send_between(&walls, start, direction, powers, (float)source[SOURCE_DETOURS], random, gain);
         } else {
             add_powers(gain, start.point, direction * -1.0f, hidden);
             cast += follow(&walls, start, direction, powers, body, random, gain).rays;

@@ -71,10 +71,7 @@ ALL_BODIES = -1
 # The packets of one source share its ray toward the Sun, and spread evenly over its sky.
 PACKETS = 4
 PACKETS_BETWEEN = LANES
-# A packet that sets out toward no other body may still reach one by way of its own. So few of them
-# are followed, and each counts for more. Telling them apart costs a fraction of a ray. On five
-# jointed designs the noise for a given time was least near this share.
-DETOURS = 0.25
+# Telling whether a packet heads for another body costs a fraction of a ray.
 TESTS_PER_RAY = 4
 GOLDEN_TURN = (3 - np.sqrt(5)) / 2
 # A packet that rounding lets into a closed, lossless part would never end.
@@ -94,7 +91,7 @@ _AMONG = 13  # the body that it may meet, or ALL_BODIES
 # Between bodies a path counts less its twin on the source's body alone. The two are one, and cancel, until
 # another body is met. Up to then this is the source's body, and otherwise it is ALL_BODIES.
 _HOME = 14
-_MAY_DETOUR = 15
+_DETOUR_WEIGHT = 15  # if its first ray meets no other body; 0 if it is then dropped
 _PACKET = 16
 # Sources wait while so many packets are in flight. Each of those may yet gain its twin.
 _IN_FLIGHT = 96
@@ -270,10 +267,11 @@ def _advance(
         home = np.int64(packet[_HOME])
         if home != ALL_BODIES:
             if packet[_HITS] == 0 and not _meets_other_body(stream, leg, bodies, home):
-                if not packet[_MAY_DETOUR]:
+                weight = packet[_DETOUR_WEIGHT]
+                if not weight:
                     continue
-                write(packet, _POWERS, scaled(read(packet, _POWERS), 1 / DETOURS))
-                packet[_FAINT] /= DETOURS
+                write(packet, _POWERS, scaled(read(packet, _POWERS), weight))
+                packet[_FAINT] *= weight
             if facet >= 0 and body_of(walls, 2 * facet) != home:
                 packet[_HOME] = ALL_BODIES
                 twin = _from(onward, kept)
@@ -327,7 +325,7 @@ def _launch(
         own = _from(flight, made)
         packet = own.packets
         start_random(own.random, seed, lane + 1, np.int64(source[src.KEY]))
-        may_detour = is_between and uniform(own.random) < DETOURS
+        may_detour = is_between and uniform(own.random) < source[src.DETOURS]
         write(packet, _ORIGIN, origin)
         write(packet, _DIRECTION, read_lane(directions, lane))
         write(packet, _POWERS, powers)
@@ -337,7 +335,7 @@ def _launch(
         packet[_SHOT] = source[src.SHOT]
         packet[_AMONG] = body if scope == OWN_BODY else ALL_BODIES
         packet[_HOME] = body if is_between else ALL_BODIES
-        packet[_MAY_DETOUR] = may_detour
+        packet[_DETOUR_WEIGHT] = may_detour / source[src.DETOURS]
         made += wanted >> lane & 1 | may_detour
         if source[src.HIDDEN] > 0 and not is_between:
             # By the same rays that carry it, so an emitter in a closed box gives exactly nothing.

@@ -13,6 +13,7 @@ from forces.base.progress import each_in_threads
 from forces.grid.exchange import exchange_columns
 from forces.thermal.panel import panel_laws
 from raytrace.exchange import sources as src
+from raytrace.exchange.detours import detour_shares
 from raytrace.exchange.enclosure import about_center_of_mass
 from raytrace.exchange.packets import GAIN, add_gains, new_flight, send_packets
 from raytrace.exchange.sources import Chances, Light, Shots, draw_sources
@@ -25,8 +26,8 @@ T = TypeVar("T")
 # A batch of so many points fits the processor's cache, and keeps an interrupt prompt.
 _POINTS_AT_ONCE = 16_000
 # A side's importance starts from that of its neighbours, with the weight of so many of its own points.
-_PRIOR_POINTS = 6
-_NEIGHBOURING_POINTS = 60
+_PRIOR_POINTS = 20
+_NEIGHBOURING_POINTS = 200
 # No side is drawn less often than this share of the mean, since the pilot may have missed its gain.
 _LEAST_IMPORTANCE = 0.12
 _DIMMEST = 1e-9  # W/m²; the panel law is solved at no less, since its shares are per watt
@@ -70,6 +71,7 @@ class Shooter:
     light: Light
     amount: Array  # per side: m² for sunlight, or else W
     chance: Array  # per side
+    detours: Array  # per side; see raytrace.exchange.detours
     follower: Follower
 
     @classmethod
@@ -81,7 +83,8 @@ class Shooter:
         light = Light(
             max(float(flux), _DIMMEST), reflections, laws, np.zeros(0), has_overlaps(scene)
         )
-        return cls(scene, walls_of(scene), light, area, area, follower)
+        detours = np.repeat(detour_shares(scene)[scene.body[: scene.traced]], 2)
+        return cls(scene, walls_of(scene), light, area, area, detours, follower)
 
     def unlit(self) -> "Shooter":
         power = unlit_power(self.scene)
@@ -122,8 +125,10 @@ class Shooter:
                 sources,
             )
             if made >= 0:
+                sources = sources[:made]
+                sources[:, src.DETOURS] = self.detours[sources[:, src.SIDE].astype(int)]
                 gains = np.empty((made, GAIN))
-                return Batch(shots, directions, sources[:made], gains, drawn, rays)
+                return Batch(shots, directions, sources, gains, drawn, rays)
             room *= 2
 
     def each_batch(

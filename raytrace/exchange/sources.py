@@ -59,7 +59,8 @@ SHOT = 13
 DRAWN_ON = 14  # the side on which its light first fell
 ROW_AT = 15  # where its body's wrenches stand in a row of forces.grid.exchange
 HEAT_AT = 16  # where the wrench of its heat belongs
-SOURCE = 17
+DETOURS = 17  # the share of its packets that are followed although they head for no other body
+SOURCE = 18
 
 # One step each for the point across its triangle, the two angles of its ray, and the mirror's lot.
 _ACROSS, _TILT, _TURN, _MIRROR = kronecker_steps(4)

@@ -30,7 +30,8 @@ _POOL_PER_SAMPLE = 5
 _LOCAL_SAMPLES = 8
 # Kriging averages about six samples, so one sample may have so much more noise than is aimed at.
 _NOISE_OF_A_SAMPLE = 2.3
-_NUGGETS = (1e-4, 7e-4, 3.5e-3, 2e-2)
+# The last serves a term that is nearly all noise, such as the heat that leaks from gaps.
+_NUGGETS = (3e-4, 2.5e-3, 2e-2, 0.3)
 # The least and the most by which a round multiplies the directions.
 _GROWTH = (1.25, 1.8)
 _WORTH_A_ROUND = 1.1  # less growth than this would not show in the error
