@@ -62,7 +62,7 @@ def _meshes() -> dict[str, Any]:
 
 def vectors() -> None:
     """The instructions of the two rasters, as compiled for this processor."""
-    print_row("kernel", "instructions", "on eight lanes or more")
+    print_row("kernel", "instructions", "on eight lanes or more", "masked stores")
     for reflections in (0, 1):
         sunforce.trace_force("gps-iir", [1, 2, 3], reflections=reflections, exchange=False)
     for kernel, inner in ((direct.light_views, "_draw_spans"), (beams.trace_views, "cast_bundle")):
@@ -72,7 +72,8 @@ def vectors() -> None:
         text = fresh.inspect_asm(kernel.signatures[0])
         body = re.search(rf"(?ms)^_ZN\w*{inner}\w*:.*?\.size", text)[0]
         lines = re.findall(r"(?m)^\t[a-z].*", body)
-        print_row(inner, len(lines), sum(bool(re.search(r"%[yz]mm|\.4s", line)) for line in lines))
+        wide = sum(bool(re.search(r"%[yz]mm|\.4s", line)) for line in lines)
+        print_row(inner, len(lines), wide, body.count("maskmov"))
 
 
 def host() -> None:

@@ -32,7 +32,7 @@ from tools.timing import ROOT, best_seconds, geometric_mean, print_row
 
 RELEASE = "fb949b7"
 _SUNS = normalised(np.random.default_rng(0).normal(size=(400, 3)))
-_PATIENCE = 120  # CPU seconds; a build of the release that takes longer is counted as that
+_PATIENCE = 120  # CPU seconds, for each of the referee's designs
 # Each build has a process of its own and one thread. A small build first loads the kernels.
 _BUILD = """
 import json, signal, sys, time, sunforce
@@ -143,13 +143,14 @@ def plain() -> None:
         _against_release(meshes, exchange=False, peer=compiled_peer(Path(folder)))
 
 
-def _timed_pairs(files: dict[str, str]) -> None:
+def _timed_pairs(files: dict[str, str], patience: float = 0) -> None:
+    """Given a `patience`, the release is stopped after so many CPU seconds, and counted as that."""
     print_row("model", "s", "MB", "stated %", "release: s", "MB", "× release")
     ratios = []
     for name, model in files.items():
         new = built(ROOT, model)
-        old = built(_release(), model, _PATIENCE)
-        ratios.append(min(old.seconds, _PATIENCE) / new.seconds)
+        old = built(_release(), model, patience)
+        ratios.append(min(old.seconds, patience or np.inf) / new.seconds)
         print_row(name, *new[:2], 100 * new.grid.provenance.total_error, *old[:2], ratios[-1])
     print_row("geometric mean", geometric_mean(ratios))
 
@@ -169,7 +170,9 @@ def designs() -> None:
     with tempfile.TemporaryDirectory() as folder:
         seeds = range(1, 13)
         files = (referee.write_model(*referee.design(k), Path(folder, str(k))) for k in seeds)
-        _timed_pairs({f"design {k}": str(file) for k, file in zip(seeds, files, strict=True)})
+        _timed_pairs(
+            {f"design {k}": str(file) for k, file in zip(seeds, files, strict=True)}, _PATIENCE
+        )
 
 
 def small() -> None:

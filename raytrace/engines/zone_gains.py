@@ -36,7 +36,7 @@ class PanelZones(NamedTuple):
 
 class ZoneGains(NamedTuple):
     tiling: Tiling
-    gains: Array  # (band, zones, ZONE_GAIN)
+    gains: Array  # (band, zones, ZONE_GAIN), float32
     body: Array  # per zone
     panels: PanelZones
 

@@ -175,7 +175,7 @@ class GainTable:
         emitted = optics[:, [wall.EMITTED_HERE]] * (panel < 0)[:, None]
         is_back = optics[:, [wall.IS_BACK]] > 0
 
-        gains = np.zeros((2, len(first), ZONE_GAIN))
+        gains = np.zeros((2, len(first), ZONE_GAIN), "f4")
         heat = here[:, EMISSION:]
         solar = gains[SOLAR]
         solar[:, SRP : SRP + 6] = optics[:, [wall.SCATTERS]] * here[:, SUNLIGHT:WARMTH]

@@ -39,7 +39,11 @@ def packets_source(header: str) -> str:
         ("", walls, "OPTICS"),
         ("WALL_", walls, "SUNLIGHT HEAT EMITTED_HERE EMITTED_BEHIND BEAMED"),
         ("", sources, "SOURCE"),
-        ("SOURCE_", sources, "POINT NORMAL SIDE SCATTERED EMITTED HIDDEN TILT TURN KEY SHOT DETOURS"),
+        (
+            "SOURCE_",
+            sources,
+            "POINT NORMAL SIDE SCATTERED EMITTED HIDDEN TILT TURN KEY SHOT DETOURS",
+        ),
     ):
         constants |= {prefix + name: getattr(module, name) for name in names.split()}
     return program_source(header, constants, Path(__file__).with_name("packets.cu"))

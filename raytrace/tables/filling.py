@@ -20,8 +20,8 @@ from raytrace.sweep.jobs import Outcome
 
 # A patch with less light is left alone, since its recoil is far from linear in that light.
 _GLANCING = 0.02
-# The working arrays of all the points would be the peak of a build's memory.
-_POINTS_AT_ONCE = 2048
+# The working arrays of all the nodes would be the peak of a build's memory.
+_NODES_AT_ONCE = 2048
 _PATCHES_AT_ONCE = 100_000
 
 
@@ -44,9 +44,9 @@ def _shift_main_patches(patches: Array, change: Array) -> None:
 
 
 def filled(
-    craft: SpacecraftProperties, samples: Outcome, near: Callable[[Array], Weights], points: Array
+    craft: SpacecraftProperties, samples: Outcome, near: Callable[[Array], Weights], nodes: Array
 ) -> Outcome:
-    """At each of `points`, for some of which `near` gives the samples' weights."""
+    """At each of `nodes`, for some of which `near` gives the samples' weights."""
     panels = len(craft.panels)
     laws = panel_laws(craft.panels)
     pushes = _light(samples.patches)[..., None] * samples.patches[..., patch.FRONT_PUSH :]
@@ -57,13 +57,13 @@ def filled(
         return patch.recoil(laws, own_patches(craft, own, bus_only), SOLAR_CONSTANT)
 
     traced = {bus_only: recoil(samples.patches, bus_only=bus_only) for bus_only in columns}
-    rows = np.empty((len(points), samples.rows.shape[1]))
-    patches = np.empty((len(points), *samples.patches.shape[1:]), samples.patches.dtype)
-    size = min(_PATCHES_AT_ONCE // max(patches.shape[1], panels, 1) + 1, _POINTS_AT_ONCE)
+    rows = np.empty((len(nodes), samples.rows.shape[1]))
+    patches = np.empty((len(nodes), *samples.patches.shape[1:]), samples.patches.dtype)
+    size = min(_PATCHES_AT_ONCE // max(patches.shape[1], panels, 1) + 1, _NODES_AT_ONCE)
 
     def fill(start: int) -> None:
         own = slice(start, start + size)
-        piece = near(points[own])
+        piece = near(nodes[own])
         rows[own] = piece.of(samples.rows)
         patches[own] = samples.patches[piece.samples[:, 0]]
         if not patches.size:
@@ -74,6 +74,6 @@ def filled(
             remainder = piece.of(traced[bus_only]) - recoil(patches[own], bus_only=bus_only)
             rows[own, at : at + 6] += remainder / SOLAR_CONSTANT
 
-    in_threads(fill, range(0, len(points), size))
+    in_threads(fill, range(0, len(nodes), size))
     rows[:, response.LIT_AREA] = np.maximum(rows[:, response.LIT_AREA], 0.0)
     return Outcome(rows, patches, samples.engine)

@@ -4,7 +4,6 @@ Each sample is predicted from its neighbours, and new nodes go where that fails 
 samples are thinnest. Kriging fills in the other nodes, and averages the pixels' noise as it does.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -245,5 +244,8 @@ class Sampler:
         """At every node of a table, row by row. `samples` are this one's own, with other terms added."""
         nodes, index = distinct_nodes(bands)
         points = self._points if bands == self.bands else self._embedded(nodes)
-        near = partial(self._kriging.weights, nugget=self._nugget)
-        return filled(craft_of(self._sweep.scene), samples, near, points[index.ravel()])
+
+        def near(some: Array) -> Weights:
+            return self._kriging.weights(points[some], self._nugget)
+
+        return filled(craft_of(self._sweep.scene), samples, near, index.ravel())

@@ -16,6 +16,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING, Tiling
 
 _VIEWS_AT_ONCE = 32
+_ZONES_AT_ONCE = 100_000  # of all those views; so many still fit the processor's cache
 # With more facets the beams' kernel is the quicker for direct light too, since it skips what is hidden.
 _MOST_DIRECT_FACETS = 200_000
 # A depth buffer of more pixels would hold more memory than all else in a build.
@@ -102,11 +103,12 @@ class CpuEngine:
     ) -> Iterator[Tallies]:
         scene = self._scene
         results = np.empty((len(views), 2))
+        most = min(_VIEWS_AT_ONCE, _ZONES_AT_ONCE // (tiling.zones + 1) + 1)
         done = 0
         while done < len(views):
             work = getattr(self._local, "work", None) or self._workspace(2 * beams.FOUND)
             self._local.work = None  # an overflow leaves it in disorder
-            zones = np.zeros((min(len(views) - done, _VIEWS_AT_ONCE), tiling.zones))
+            zones = np.zeros((min(len(views) - done, most), tiling.zones))
             own = slice(done, done + len(zones))
             count = beams.trace_views(
                 work.stream,

@@ -86,8 +86,8 @@ class DirectWorkspace:
 
 
 def _blank_buffers(chunks: int) -> tuple[Array, Array, Array, Array]:
-    """The first four arrays of a Screen. A quarter more spares most of the later growth."""
-    words = np.zeros(chunks * 5 // 32 + 1, np.int64)
+    """The first four arrays of a Screen. An eighth more spares most of the later growth."""
+    words = np.zeros(chunks * 9 // 64 + 1, np.int64)
     is_drawn = words.view(np.uint8)
     nearest = _aligned(len(is_drawn) * direct.CHUNK, 0)
     farthest = _aligned(len(is_drawn) * direct.CHUNK, 0, 2048)
