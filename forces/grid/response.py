@@ -286,8 +286,7 @@ def respond(
     a row of `poses` and `suns`. `arm` points from the centre of mass to the centre of the scene, in metres.
     """
     lit = tallies.sides
-    on_panels = np.count_nonzero(sides.panel[lit] >= 0) if sides.panel.max(initial=-1) >= 0 else 0
-    patches = np.zeros((3 * on_panels, patch.PATCH))
+    patches = np.zeros((3 * np.count_nonzero(sides.panel[lit] >= 0), patch.PATCH))
     rows = np.zeros((len(suns), TRACED))
     made = np.zeros(len(suns) + 1, np.int64)
     work = (
@@ -295,7 +294,7 @@ def respond(
         patches,
         made,
         np.full(len(sides.panel) if len(patches) else 0, -1, np.int32),
-        np.empty((len(lit) * bool(on_panels), _SCRATCH)),
+        np.empty((np.diff(tallies.starts).max(), _SCRATCH)),
     )
     _respond(
         tallies.starts,

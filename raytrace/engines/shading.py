@@ -116,7 +116,7 @@ def _lose_beams(
                 while doubtful:
                     lane = lowest_bit(doubtful)
                     doubtful &= doubtful - 1
-                    source = scaled(read_lane(numbers, lane), 1.0)
+                    source = scaled(read_lane(numbers, lane), 1.0)  # in double precision
                     if not _meets(scene, other, place, source):
                         continue
                     unshaded ^= 1 << lane

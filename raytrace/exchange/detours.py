@@ -20,8 +20,6 @@ _FEWEST = 0.06
 
 def detour_shares(scene: Scene) -> Array:
     """One for each body."""
-    if len(scene.corners) < 2:
-        return np.ones(scene.bodies)
     points = surface_points(scene, _POINTS)
     # A normal plus a uniform unit vector follows Lambert's law.
     scatter = np.random.default_rng(0).permutation(spiral(len(points.place)))

@@ -13,7 +13,7 @@ from raytrace.engines.gpu.device import Device, DeviceError, program_source
 from raytrace.engines.gpu.engine import covering, failures_of
 from raytrace.engines.gpu.trust import FallingBack, warn_of_fallback
 from raytrace.engines.selection import Engine
-from raytrace.exchange import packets, sources, walls
+from raytrace.exchange import packets, sending, sources, walls
 from raytrace.exchange.shooter import Batch, Follower, follow_on_cpu
 from raytrace.exchange.walls import Walls
 from raytrace.geometry.scene import Scene
@@ -30,12 +30,9 @@ _MOST_UNLIKE = 0.05  # of the sources that gain anything, and two more
 def packets_source(header: str) -> str:
     constants: dict[str, float] = {"SOURCES_IN_BLOCK": _SOURCES_IN_BLOCK}
     for prefix, module, names in (
-        ("", packets, "SUNLIGHT WARMTH EMISSION GAIN OWN_BODY BETWEEN_BODIES ALL_BODIES PACKETS"),
-        (
-            "",
-            packets,
-            "PACKETS_BETWEEN TESTS_PER_RAY GOLDEN_TURN MOST_HITS FAINT OPEN_HITS",
-        ),
+        ("", packets, "SUNLIGHT WARMTH EMISSION GAIN OWN_BODY BETWEEN_BODIES ALL_BODIES"),
+        ("", packets, "MOST_HITS FAINT OPEN_HITS"),
+        ("", sending, "PACKETS PACKETS_BETWEEN TESTS_PER_RAY GOLDEN_TURN"),
         ("", walls, "OPTICS"),
         ("WALL_", walls, "SUNLIGHT HEAT EMITTED_HERE EMITTED_BEHIND BEAMED"),
         ("", sources, "SOURCE"),

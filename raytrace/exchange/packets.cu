@@ -1,4 +1,4 @@
-// The paths of packets.py, with one thread for each source. It follows rays.cu.
+// The paths of packets.py and sending.py, with one thread for each source. It follows rays.cu.
 //
 // The method and the random numbers are those of packets.py, so a source's packets take the same paths on
 // both, unless single precision puts a hit on the other side of an edge. Threads share nothing.

@@ -15,7 +15,8 @@ from forces.thermal.panel import panel_laws
 from raytrace.exchange import sources as src
 from raytrace.exchange.detours import detour_shares
 from raytrace.exchange.enclosure import about_center_of_mass
-from raytrace.exchange.packets import GAIN, add_gains, new_flight, send_packets
+from raytrace.exchange.packets import BETWEEN_BODIES, GAIN
+from raytrace.exchange.sending import add_gains, memory_for, send_packets
 from raytrace.exchange.sources import Chances, Light, Shots, draw_sources
 from raytrace.exchange.walls import Walls, unlit_power, walls_of
 from raytrace.geometry.probes import has_overlaps
@@ -58,7 +59,7 @@ Follower = Callable[[Scene, Walls, Batch, int], int]
 
 def follow_on_cpu(scene: Scene, walls: Walls, batch: Batch, scope: int) -> int:
     batch.gains[:] = 0.0
-    memory = new_flight(scene.bvh)
+    memory = memory_for(scene.bvh)
     return int(send_packets(*memory, walls, batch.shots, batch.sources, scope, batch.gains))
 
 
@@ -71,7 +72,6 @@ class Shooter:
     light: Light
     amount: Array  # per side: m² for sunlight, or else W
     chance: Array  # per side
-    detours: Array  # per side; see raytrace.exchange.detours
     follower: Follower
 
     @classmethod
@@ -83,8 +83,7 @@ class Shooter:
         light = Light(
             max(float(flux), _DIMMEST), reflections, laws, np.zeros(0), has_overlaps(scene)
         )
-        detours = np.repeat(detour_shares(scene)[scene.body[: scene.traced]], 2)
-        return cls(scene, walls_of(scene), light, area, area, detours, follower)
+        return cls(scene, walls_of(scene), light, area, area, follower)
 
     def unlit(self) -> "Shooter":
         power = unlit_power(self.scene)
@@ -125,10 +124,8 @@ class Shooter:
                 sources,
             )
             if made >= 0:
-                sources = sources[:made]
-                sources[:, src.DETOURS] = self.detours[sources[:, src.SIDE].astype(int)]
                 gains = np.empty((made, GAIN))
-                return Batch(shots, directions, sources, gains, drawn, rays)
+                return Batch(shots, directions, sources[:made], gains, drawn, rays)
             room *= 2
 
     def each_batch(
@@ -160,8 +157,15 @@ class Shooter:
 
         return each_in_threads(act, range(0, len(directions), size))
 
+    @cached_property
+    def _detours(self) -> Array:
+        """Per side."""
+        return np.repeat(detour_shares(self.scene)[self.scene.body[: self.scene.traced]], 2)
+
     def follow(self, batch: Batch, scope: int) -> int:
         """Fill in the batch's gains from packets of the given scope; return their rays."""
+        if scope == BETWEEN_BODIES:
+            batch.sources[:, src.DETOURS] = self._detours[batch.sources[:, src.SIDE].astype(int)]
         return self.follower(self.scene, self.walls, batch, scope)
 
     def rows(

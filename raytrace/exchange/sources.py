@@ -32,15 +32,7 @@ from forces.grid.response import HEAT, UNLIT
 from forces.thermal.panel import BACK, FRONT, balance, heating
 from raytrace.exchange import walls as wall
 from raytrace.exchange.draws import kronecker_steps, start_random, stepped, uniform
-from raytrace.exchange.walls import (
-    Hit,
-    Walls,
-    body_of,
-    next_hit,
-    onto_side,
-    optics_of,
-    pointers_to,
-)
+from raytrace.exchange.walls import Hit, Walls, body_of, next_hit, onto_side, optics_of, pointers_to
 from raytrace.geometry.exposure import covering
 from raytrace.geometry.rays import POSE, Geometry, geometry
 from raytrace.geometry.scene import FACET
@@ -159,6 +151,7 @@ def _write_source(source: Any, walls: Walls, start: Hit, draw: _Draw, emitted: f
     source[SCATTERED] = 0.0
     source[EMITTED] = emitted
     source[HIDDEN] = 0.0
+    source[DETOURS] = 1.0
     source[TILT] = draw.tilt
     source[TURN] = draw.turn
     source[KEY] = draw.key

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forces.base.constants import SOLAR_CONSTANT, Array
-from forces.base.progress import in_threads
+from forces.base.progress import in_threads, thread_limit
 from forces.grid import response
 from forces.grid.kriging import Weights
 from forces.grid.table import own_patches
@@ -63,7 +63,8 @@ def filled(
 
     def fill(start: int) -> None:
         own = slice(start, start + size)
-        piece = near(nodes[own])
+        with thread_limit(1):  # the pieces have the threads already
+            piece = near(nodes[own])
         rows[own] = piece.of(samples.rows)
         patches[own] = samples.patches[piece.samples[:, 0]]
         if not patches.size:
