@@ -206,16 +206,20 @@ def nearest(scene: Geometry, origin: Vector, direction: Vector, near: float) -> 
 @helper
 def may_meet(nodes: Any, poses: Any, body: int, origin: Vector, fan: Vector) -> int:
     """A bit for each of eight rays from one point that meets a box of a posed body's first node."""
-    origin = turned_back(poses, POSE * body, minus(origin, read(poses, POSE * body + 9)))
+    node = advanced(nodes, body * NODE_ROWS * LANES)
+    if node[3 * LANES] < 0:  # a joint that carries only another joint
+        return 0
+    x, y, z = turned_back(poses, POSE * body, minus(origin, read(poses, POSE * body + 9)))
+    start = np.float32(x), np.float32(y), np.float32(z)
     fan = turned_back(poses, POSE * body, fan)
     inverses = 1.0 / fan[0], 1.0 / fan[1], 1.0 / fan[2]
     met = 0
     for child in range(LANES):
-        box = advanced(nodes, body * NODE_ROWS * LANES + child)
+        box = advanced(node, child)
         enter = splat(0.0)
         leave = splat(1e15)
         for axis in range(3):
-            middle = inverses[axis] * (box[axis * LANES] - origin[axis])
+            middle = inverses[axis] * (box[axis * LANES] - start[axis])
             half = absolute(inverses[axis]) * box[(3 + axis) * LANES]
             # A ray along a plane gives no number here, and the bound that is known stays.
             enter = greater(middle - half, enter)

@@ -34,6 +34,10 @@ _NOISE_OF_A_SAMPLE = 2.3
 _NUGGETS = (3e-4, 2.5e-3, 2e-2, 0.3)
 # The least and the most by which a round multiplies the directions.
 _GROWTH = (1.25, 1.8)
+# A term that takes more than this share of its rays costs far more than the grid's own samples. Its
+# variance may then pass its target in proportion, up to the second figure, and they make up for it.
+_COSTLY = 0.3
+_MOST_LEEWAY = 1.6
 _WORTH_A_ROUND = 1.1  # less growth than this would not show in the error
 _SECOND_LOOK_SHARE = 1 / 8  # of the whole work, at most
 
@@ -117,7 +121,8 @@ class Level:
             places = embedded(pool)
             distances, near = self._kriging.tree.query(places, _LOCAL_SAMPLES)
             missed = self._fit(np.bincount(near[:, 0], minlength=len(suns)) / len(pool))
-            excess = target.excess(self.variance)
+            leeway = np.clip(self._samples.rays / (_COSTLY * target.rays), 1.0, _MOST_LEEWAY)
+            excess = target.excess(self.variance) / leeway
             affordable = min(target.rays / max(self._samples.rays, 1), _MOST_SUNS / len(suns))
             growth = min(float(np.clip(excess, *_GROWTH)), affordable)
             if excess <= 1 or growth < _WORTH_A_ROUND:
