@@ -57,6 +57,8 @@ class Prediction:
             the "method" and the "hours" of the fit, and the "expected_error": the 3-D RMS in m that
             the prediction is expected to have.
         skipped: The satellites that were left out, each with its "reason".
+        earth_orientation: The series that turned the prediction into Earth-fixed axes: the IERS's
+            "final" or "rapid" one, or the one that was "given".
     """
 
     name: str
@@ -67,6 +69,7 @@ class Prediction:
     positions: Array = field(repr=False)
     fits: dict[str, dict[str, Any]] = field(repr=False)
     skipped: list[dict[str, str]] = field(repr=False)
+    earth_orientation: str = field(default="final", repr=False)
 
     @property
     def epochs(self) -> list[str]:
@@ -166,11 +169,19 @@ def _learnt_start(
 
 
 class _Predictor:
-    def __init__(self, orbits: PreciseOrbits, environment: ForceModel, progress: Progress) -> None:
+    def __init__(
+        self,
+        orbits: PreciseOrbits,
+        environment: ForceModel,
+        rapid: EarthOrientation | None,
+        progress: Progress,
+    ) -> None:
         self._orbits = orbits
         self._environment = environment
         self._progress = progress
         self._to_earth_fixed: Callable[[Array], Array] = environment.system.rotation
+        self._rapid = rapid
+        self.earth_orientation = "given" if rapid is None else "final"
         self.skipped: list[dict[str, str]] = []
 
     def each(self, stage: str, work: Callable[[str], T], names: Sequence[str]) -> dict[str, T]:
@@ -197,11 +208,7 @@ class _Predictor:
         return done
 
     def learnt_starts(
-        self,
-        found: Mapping[str, Undisturbed],
-        end: float,
-        plan: Plan,
-        rapid: EarthOrientation | None,
+        self, found: Mapping[str, Undisturbed], end: float, plan: Plan
     ) -> dict[str, _Start]:
         """Satellites of one model and system learn together, and those in eclipse season apart."""
         midnight = end - float(to_scale(end, self._orbits.time_scale) + DAY / 2) % DAY
@@ -215,9 +222,10 @@ class _Predictor:
             return found[name].vehicle.craft.name, name[0], hindcast.in_eclipse
 
         fits = self.each("hindcasts", drifting, list(found))
-        if rapid is not None and (turned := in_rapid_frame(fits, rapid, end)):
+        if self._rapid is not None and (turned := in_rapid_frame(fits, self._rapid, end)):
             fits = turned
-            self._to_earth_fixed = rapid
+            self._to_earth_fixed = self._rapid
+            self.earth_orientation = "rapid"
         fits = with_frame_errors(fits, end)
         hindcasts = defaultdict(list)
         for name, fit in fits.items():
@@ -265,7 +273,7 @@ def predict(
     """Predict `plan.hours` from one interval after the last epoch.
 
     The last `plan.fit_hours` are fitted, unless it `may_learn` how to fit and has the days for that.
-    It may then take the `rapid` series of Earth orientation in place of the environment's.
+    It may then take the `rapid` series of Earth orientation, which is None if the user gave one.
     """
     interval = float(np.median(np.diff(orbits.times[-8:])))
     count = int(3600 * plan.hours / interval + 1e-6)
@@ -280,14 +288,14 @@ def predict(
         may_learn and days > _LEARNT_DAYS[0] - 0.01 and all(is_high(orbits, name) for name in names)
     )
     span = DAY * min(days, _LEARNT_DAYS[1]) if learns else 3600 * plan.fit_hours
-    predictor = _Predictor(orbits, environment, progress)
+    predictor = _Predictor(orbits, environment, rapid, progress)
 
     def undisturbed(name: str) -> Undisturbed:
         return undisturbed_end(orbits, fleet, environment, name, end - span, end, whole=not learns)
 
     found = predictor.each("satellites", undisturbed, names)
     if learns:
-        starts = predictor.learnt_starts(found, end, plan, rapid)
+        starts = predictor.learnt_starts(found, end, plan)
     else:
         starts = predictor.each(
             "fits", lambda name: _plain_start(found[name], environment, plan), list(found)
@@ -305,5 +313,13 @@ def predict(
     _warn_of_fits(fits, predictor.skipped)
     columns = np.stack(list(positions.values()), axis=1)
     return Prediction(
-        title, tuple(fits), orbits.time_scale, interval, times, columns, fits, predictor.skipped
+        title,
+        tuple(fits),
+        orbits.time_scale,
+        interval,
+        times,
+        columns,
+        fits,
+        predictor.skipped,
+        predictor.earth_orientation,
     )

@@ -42,7 +42,14 @@ def command(output: str, estimate: tuple[str, ...], as_json: bool, **arguments: 
     if as_json:
         facts = {
             key: getattr(result, key)
-            for key in ("satellites", "skipped", "fits", "time_scale", "interval")
+            for key in (
+                "satellites",
+                "skipped",
+                "fits",
+                "time_scale",
+                "interval",
+                "earth_orientation",
+            )
         }
         print_json(
             {"file": output, "start": first, "end": last, "epochs": len(result.times), **facts}
@@ -62,4 +69,5 @@ def command(output: str, estimate: tuple[str, ...], as_json: bool, **arguments: 
     )
     for entry in result.skipped:
         click.echo(f"left out: {entry['satellite']}: {entry['reason']}")
+    click.echo(f"Earth orientation: the {result.earth_orientation} series")
     click.echo(f"{output}: predicted from {first[:19]} to {last[:19]} {result.time_scale}")

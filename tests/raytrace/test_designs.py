@@ -141,6 +141,16 @@ def test_a_design_with_a_net_and_a_sail(tmp_path):
     assert judging.true_error(found.force, truths[..., :3]).value < 3e-3
 
 
+@pytest.mark.parametrize("directions", [1, 60])
+def test_the_judge_sees_an_error_however_few_directions_hold_it(directions):
+    truth = judging.spread(60, 0)
+    truths = truth[:, None] + np.random.default_rng(0).normal(0, 4e-4, (60, 2, 3))
+    found = truth.copy()
+    found[:directions] *= 1 + 3e-3 * (60 / directions) ** 0.5
+    error = judging.true_error(found, truths)
+    assert [error.agrees_with(stated) for stated in (1e-3, 3e-3, 9e-3)] == [False, True, False]
+
+
 @pytest.mark.parametrize("seed", [2, 5])
 def test_a_generated_design_is_as_good_as_its_grid_says(tmp_path, seed):
     made, suns = design(seed), judging.spread(30, seed)
@@ -148,7 +158,7 @@ def test_a_generated_design_is_as_good_as_its_grid_says(tmp_path, seed):
     truths, stated = judging.sunlit_truth(made, suns, 50_000, seed), grid.provenance
     force = judging.true_error(grid.force(suns), truths[..., :3])
     drag, worst = judging.drag_misses(made, grid, 60, 20_000, seed)
-    assert stated.total_error < 1e-3 and force.doubt < 1e-3 and force.value < 1.3e-3
+    assert stated.total_error < 1e-3 and force.hidden < 1e-3 and force.value < 1.3e-3
     assert drag.value < 0.01 and worst < 0.05
     for said, found in (
         (stated.total_error, force),

@@ -46,7 +46,7 @@ def judge_design(seed: int, with_net: bool = False) -> bool:
         "drag": (stated.drag_error, drag),
     }
     short = [name for name, (said, found) in pairs.items() if not found.agrees_with(said)]
-    short += ["accuracy"] * bool(force.value**2 - 2 * force.doubt**2 > 1e-3**2)
+    short += ["accuracy"] * bool(force.least > 1e-3)
     short += ["drag's accuracy"] * bool(drag.value > 0.01 or worst > 0.05)
     figures = [f"{name} states {a:.3%}, true {b.value:.3%}" for name, (a, b) in pairs.items()]
     verdict = f"SHORT in {', '.join(short)}" if short else "holds"

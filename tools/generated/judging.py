@@ -19,12 +19,18 @@ class Error(NamedTuple):
     """RMS errors over RMS values."""
 
     value: float
-    doubt: float  # how large an error the reference's own noise could hide or feign
+    feigned: float  # how large an error the reference's own noise could feign
+    hidden: float  # how large a one could hide in that noise, or between the directions tried
+
+    @property
+    def least(self) -> float:
+        """The least error that the reference allows, at two standard deviations."""
+        return float(max(self.value**2 - 2 * self.feigned**2, 0.0) ** 0.5)
 
     def agrees_with(self, stated: float) -> bool:
         """Whether `stated` is within 1.5 times, either way, of what the reference allows."""
-        low, high = (max(self.value**2 + k * self.doubt**2, 0.0) ** 0.5 for k in (-2, 2))
-        return bool(low / 1.5 <= stated <= 1.5 * high)
+        most = (self.value**2 + 2 * self.hidden**2) ** 0.5
+        return bool(self.least / 1.5 <= stated <= 1.5 * most)
 
 
 def spread(count: int, seed: int) -> np.ndarray:
@@ -39,7 +45,13 @@ def true_error(found: np.ndarray, truths: np.ndarray) -> Error:
     """`truths` (n, 2, 3) are two independent references. Their product holds none of their noise."""
     size = np.mean(np.sum(truths[:, 0] * truths[:, 1], axis=1))
     products = np.sum((found - truths[:, 0]) * (found - truths[:, 1]), axis=1) / size
-    return Error(np.sqrt(max(products.mean(), 0.0)), np.sqrt(products.std() / np.sqrt(len(found))))
+    # The products' scatter grows with an error that sits in one direction, and must not excuse it.
+    noise = np.sum((found - truths.mean(axis=1)) * (truths[:, 0] - truths[:, 1]), axis=1) / size
+    return Error(
+        value=np.sqrt(max(products.mean(), 0.0)),
+        feigned=np.sqrt(np.linalg.norm(noise) / len(found)),
+        hidden=np.sqrt(products.std() / np.sqrt(len(found))),
+    )
 
 
 def sunlit_truth(design: Design, suns: np.ndarray, packets: int, seed: int) -> np.ndarray:

@@ -231,7 +231,9 @@ def test_a_prediction_finds_the_series_of_orientation_that_its_orbits_have(days,
     """The two differ by 44 µs on 2016-07-21, which is 9 cm of the orbit."""
     keys = {"epoch": "2016-07-18"} | ({"earth_orientation": series} if series else {})
     past, whole = (read_sp3(days(count, **keys)) for count in (3, 4))
-    assert np.abs(predict(gps, past).positions - whole.positions[-96:]).max() < 0.01
+    found = predict(gps, past)
+    assert np.abs(found.positions - whole.positions[-96:]).max() < 0.01
+    assert found.earth_orientation == ("rapid" if series else "final")
 
 
 def test_a_turn_that_all_satellites_share_is_found(days, gps, monkeypatch):
@@ -249,7 +251,8 @@ def test_a_turn_that_all_satellites_share_is_found(days, gps, monkeypatch):
 
     monkeypatch.setattr(prediction, "with_frame_errors", watched)
     options = {"environment": {"earth_orientation": IERS_B_FILE}, "hours": 1}
-    predict(gps, orbits, satellites=orbits.satellites, **options)
+    result = predict(gps, orbits, satellites=orbits.satellites, **options)
+    assert result.earth_orientation == "given"
     for k, fit in enumerate(fits.values()):
         rotation = fit.arc.forces.dynamics.system.rotation(fit.times)
         due = -np.einsum("nij,nkj,nk->ni", fit.arc.axes, rotation, displaced[:, k])
