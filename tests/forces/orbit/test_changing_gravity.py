@@ -7,7 +7,7 @@ import pytest
 
 import sunforce
 from forces.base.time import parse_time
-from forces.estimation.calibration.gravity_errors import solved_errors
+from forces.estimation.calibration.gravity_errors import _DAILY_WALK, solved_errors
 from forces.orbit.accelerations.tailored import changes_at
 from forces.planets.admittance import minor_waves
 from forces.planets.doodson import multipliers, wave_phasors
@@ -94,7 +94,7 @@ def test_the_walk_of_the_field_is_that_of_a_kalman_filter():
     covariance = 1e9 * np.eye(3)
     before = 0.0
     for k in np.argsort(times):
-        covariance = covariance + 0.28**2 * (times[k] - before) / DAY * np.eye(3)
+        covariance = covariance + _DAILY_WALK**2 * (times[k] - before) / DAY * np.eye(3)
         design = np.vstack([designs[k], np.eye(3) / np.sqrt(5)])
         covariance = np.linalg.inv(np.linalg.inv(covariance) + design.T @ design)
         state += (
