@@ -31,7 +31,7 @@ def in_place_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, **_IN_PLACE)
 
 
-def _called_by_kernels(function: Callable[..., Any], **options: bool) -> Any:
+def _called_by_kernels(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(
         no_cpython_wrapper=True, no_cfunc_wrapper=True, **_IN_PLACE, **options, **_OPTIONS
     )(function)
@@ -53,6 +53,11 @@ def helper(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """A helper that is merged into each of its callers."""
     return _called_by_kernels(function, forceinline=True)
+
+
+def summing(function: Callable[..., Any]) -> Any:
+    """A helper whose sums may be taken in any order, and so on vector lanes."""
+    return _called_by_kernels(function, fastmath={"reassoc", "contract"})
 
 
 def compile_for(compiled: Any, *examples: Any) -> None:

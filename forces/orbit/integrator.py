@@ -201,16 +201,20 @@ def _integrate_variations(
     for step in range(len(edges) - 1):
         size = edges[step + 1] - edges[step]
         for _ in range(_VARIATION_SWEEPS):
-            for i, k, c in np.ndindex(STAGES, 3, columns):
-                bend = 0.0
-                for j in range(STAGES):
-                    bend += _STAGE_WEIGHTS[i, j] * pull[j, k, c]
-                stage[i, k, c] = place[k, c] + size * (NODES[i] * rate[k, c] + size * bend)
-            for i, k, c in np.ndindex(STAGES, 3, columns):
+            # The columns are innermost, so that they run on vector lanes.
+            for i, k in np.ndindex(STAGES, 3):
+                for c in range(columns):
+                    bend = 0.0
+                    for j in range(STAGES):
+                        bend += _STAGE_WEIGHTS[i, j] * pull[j, k, c]
+                    stage[i, k, c] = place[k, c] + size * (NODES[i] * rate[k, c] + size * bend)
+            for i, k in np.ndindex(STAGES, 3):
                 at = step * STAGES + i
-                pull[i, k, c] = forcing[at, k, c - 6] if c >= 6 else 0.0
-                for j in range(3):
-                    pull[i, k, c] += gradients[at, k, j] * stage[i, j, c]
+                x, y, z = read(gradients[at, k], 0)
+                for c in range(columns):
+                    pull[i, k, c] = x * stage[i, 0, c] + y * stage[i, 1, c] + z * stage[i, 2, c]
+                for c in range(columns - 6):
+                    pull[i, k, c + 6] += forcing[at, k, c]
         while wanted < len(steps) and steps[wanted] == step:
             for k, c in np.ndindex(3, columns):
                 result[wanted, k, c] = place[k, c] + elapsed[wanted] * rate[k, c]

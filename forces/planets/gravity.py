@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import helper, kernel
+from forces.base.compiled import kernel, summing
 from forces.base.constants import Array
 from forces.base.vectors import Vector, dot, read, scaled, write
 from forces.planets.bodies import Body
@@ -95,7 +95,7 @@ class GravityField:
         return np.asarray(_accelerations(self.harmonics, *arrays))
 
 
-@helper
+@summing
 def harmonic_pull(field: Harmonics, place: Vector, work: Array) -> Vector:
     """Degrees one and up, in body-fixed axes. `work` is (2, degree + 2, degree + 2), first zeroed."""
     scale = field.radius / dot(place, place)
@@ -110,23 +110,28 @@ def harmonic_pull(field: Harmonics, place: Vector, work: Array) -> Vector:
     v[0, 0] = np.sqrt(square)
     for n in range(1, degree + 2):
         below = max(n - 2, 0)
-        for m in range(n):
-            near = factors[0, n, m] * z
-            far = factors[1, n, m] * square
-            v[n, m] = near * v[n - 1, m] - far * v[below, m]
-            w[n, m] = near * w[n - 1, m] - far * w[below, m]
+        for part in range(2):
+            own = work[part]
+            for m in range(n):
+                near = factors[0, n, m] * z * own[n - 1, m]
+                own[n, m] = near - factors[1, n, m] * square * own[below, m]
         v[n, n] = factors[0, n, n] * (x * v[n - 1, n - 1] - y * w[n - 1, n - 1])
         w[n, n] = factors[0, n, n] * (x * w[n - 1, n - 1] + y * v[n - 1, n - 1])
     ax = ay = az = 0.0
     for n in range(degree, 0, -1):
         real = v[n + 1]
         imaginary = w[n + 1]
-        for m in range(n + 1):
+        # Order zero has no order below it. It stands apart, so that the loop runs on vector lanes.
+        zonal = field.cosine[n, 0]
+        ax -= factors[2, n, 0] * zonal * real[1]
+        ay -= factors[2, n, 0] * zonal * imaginary[1]
+        az -= factors[4, n, 0] * zonal * real[0]
+        for lower in range(n):
+            m = lower + 1
             c = field.cosine[n, m]
             s = field.sine[n, m]
             up = factors[2, n, m]
-            down = factors[3, n, m] * (m > 0)
-            lower = max(m - 1, 0)
+            down = factors[3, n, m]
             ax += down * (c * real[lower] + s * imaginary[lower]) - up * (
                 c * real[m + 1] + s * imaginary[m + 1]
             )
