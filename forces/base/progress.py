@@ -1,12 +1,15 @@
 """What long work has in common: its threads and its reports of progress."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from forces.base.errors import InputError
 
@@ -36,12 +39,40 @@ def checked_threads(threads: int | None) -> int:
     return threads
 
 
+class _SerialBlas:
+    """Holds BLAS to one thread while any work runs: its idle threads spin, and compete with ours.
+
+    The limit is the whole process's, so the first to enter sets it and the last to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._limit = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(threadpool_limits(1, user_api="blas"))
+            self._users += 1
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+_SERIAL_BLAS = _SerialBlas()
+
+
 @contextmanager
 def thread_limit(threads: int | None) -> Iterator[None]:
     """Make `threads` the default of every phase that runs inside."""
     token = _THREADS.set(checked_threads(threads))
     try:
-        yield
+        with _SERIAL_BLAS:
+            yield
     finally:
         _THREADS.reset(token)
 

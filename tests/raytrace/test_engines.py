@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sunforce
 from forces.surface import tally
@@ -118,3 +119,17 @@ def test_threads_do_not_change_the_result(lopsided_file, options):
     suns = random_directions(200)
     assert np.array_equal(one.force(suns), three.force(suns))
     assert np.array_equal(one.torque(suns), three.torque(suns))
+
+
+def test_blas_keeps_to_one_thread_during_a_build_and_gets_its_own_back(lopsided_file):
+    def blas_threads():
+        return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+
+    if not blas_threads():
+        pytest.skip("this BLAS has no threads to set")
+    during = set()
+    options = {"step": 30, "pixel": 0.05, "exchange": False, "planet_light": False}
+    with threadpool_limits(2, user_api="blas"):
+        build_grid(lopsided_file, progress=lambda *_: during.update(blas_threads()), **options)
+        assert blas_threads() == {2}
+    assert during == {1}
