@@ -28,7 +28,7 @@ class Harmonics(NamedTuple):
     gm: float
     radius: float
     cosine: Array
-    sine: Array
+    sine: Array  # those of order zero multiply sin 0, and are never read
     factors: Array  # two for the recursion, three for the gradient
 
 
@@ -81,13 +81,11 @@ class GravityField:
                 ratio * (n + m + 1) * (n - m + 1),
             ]
         factors = np.sqrt(np.nan_to_num(squares, posinf=0.0, neginf=0.0).clip(0))
-        return Harmonics(self.gm, self.radius, self.cosine, self.sine * (m > 0)[:-1, :-1], factors)
+        return Harmonics(self.gm, self.radius, self.cosine, self.sine, factors)
 
     def acceleration(self, fixed: Array) -> Array:
         """The pull beyond the point mass's, at body-fixed positions (n, 3), in the same axes."""
-        return self.varying_acceleration(
-            fixed, self.harmonics.cosine[None], self.harmonics.sine[None]
-        )
+        return self.varying_acceleration(fixed, self.cosine[None], self.sine[None])
 
     def varying_acceleration(self, fixed: Array, cosine: Array, sine: Array) -> Array:
         """The pull of coefficients (n, degree + 1, degree + 1) that differ from position to position."""

@@ -45,7 +45,6 @@ _FAINTEST_MINOR_DEGREE = 2e-2
 
 
 def _pull(track: Track, field: GravityField, change: Array) -> Array:
-    change[:, :, 0] = change[:, :, 0].real
     blank = field.blank(change.shape[1] - 1)
     return rotated_back(
         track.rotation, blank.varying_acceleration(track.fixed, change.real, -change.imag)
@@ -114,7 +113,7 @@ def _ocean_pull(
     size = min(terms.shape[2], int(np.log(faintest) / np.log(ratio)) + 3)
     plus_c, plus_s, minus_c, minus_s = terms[:, :, :size, :size].swapaxes(0, 1)
     cosine = np.concatenate([plus_c + minus_c, plus_s + minus_s])
-    sine = np.concatenate([plus_s - minus_s, minus_c - plus_c]) * (np.arange(size) > 0)
+    sine = np.concatenate([plus_s - minus_s, minus_c - plus_c])
     waves = np.hstack([phasors.real, phasors.imag])
     blank = field.blank(size - 1)
     pieces = np.array_split(np.arange(len(waves)), len(waves) * size**2 // _VALUES_AT_ONCE + 1)
