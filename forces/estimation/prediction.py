@@ -181,8 +181,13 @@ class _Predictor:
         self._progress = progress
         self._to_earth_fixed: Callable[[Array], Array] = environment.system.rotation
         self._rapid = rapid
-        self.earth_orientation = "given" if rapid is None else "final"
         self.skipped: list[dict[str, str]] = []
+
+    @property
+    def earth_orientation(self) -> str:
+        if self._rapid is None:
+            return "given"
+        return "rapid" if self._to_earth_fixed is self._rapid else "final"
 
     def each(self, stage: str, work: Callable[[str], T], names: Sequence[str]) -> dict[str, T]:
         """`work` on each satellite. Those that it cannot use join `skipped`."""
@@ -225,7 +230,6 @@ class _Predictor:
         if self._rapid is not None and (turned := in_rapid_frame(fits, self._rapid, end)):
             fits = turned
             self._to_earth_fixed = self._rapid
-            self.earth_orientation = "rapid"
         fits = with_frame_errors(fits, end)
         hindcasts = defaultdict(list)
         for name, fit in fits.items():
