@@ -79,11 +79,12 @@ def thread_limit(threads: int | None) -> Iterator[None]:
 
 def in_threads(function: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
     """`map`, on as many threads as are allowed."""
-    if checked_threads(None) == 1:
-        return list(map(function, *arguments))
+    calls = list(zip(*arguments, strict=False))
+    if checked_threads(None) == 1 or len(calls) < 2:
+        return [function(*own) for own in calls]
     with ThreadPoolExecutor(checked_threads(None)) as pool:
         try:
-            return list(pool.map(function, *arguments))
+            return list(pool.map(lambda own: function(*own), calls))
         finally:
             pool.shutdown(cancel_futures=True)
 

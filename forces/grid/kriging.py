@@ -5,8 +5,9 @@ noise (Rasmussen and Williams, Gaussian Processes for Machine Learning, section 
 Distances count the joints' angles too, so samples across a joint's jump are far apart.
 """
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -14,12 +15,13 @@ import scipy
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
 from forces.base.progress import in_threads
+from forces.base.simd import LANES, advanced, doubles_of, load, multiply_add, pointer, store
+from forces.grid.neighbours import Neighbours
 from forces.spacecraft.joints import Joint, joint_angles
 
 _NEIGHBOURS = 18
 _POSE_WEIGHT = 0.25
-_AT_ONCE = 256
-_LANES = 32
+_MOST_WEIGHTS = 30_000  # in one thread's piece of work
 
 
 def embedded(joints: Sequence[Joint], suns: Array) -> Array:
@@ -29,78 +31,85 @@ def embedded(joints: Sequence[Joint], suns: Array) -> Array:
 
 
 @inlined
-def _decay(distance: float) -> float:
+def _decay(distance: Any) -> Any:
     """exp(−distance), within 1e-14 up to a distance of 8. Unlike libm's, it can run in vector lanes."""
     x = distance * (-1 / 64)
-    tail = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
-    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * tail))))
+    value = multiply_add(x, 1 / 362880, 1 / 40320)
+    for factor in (1 / 5040, 1 / 720, 1 / 120, 1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        value = multiply_add(value, x, factor)
     for _ in range(6):
-        value *= value
+        value = value * value
     return value
 
 
 @inlined
-def _add_square(squares: Array, a: Array, b: Array) -> None:
-    for lane in range(_LANES):
-        squares[lane] += (a[lane] - b[lane]) ** 2
+def _row(matrix: Any, row: int, count: int) -> Any:
+    return advanced(matrix, LANES * count * row)
 
 
 @helper
-def _fill_covariances(places: Array, covariances: Array) -> None:
-    """Those below the diagonal, between `places` (samples + 1, dimensions, lanes)."""
-    for i in range(len(places)):
+def _fill_covariances(places: Any, count: int, dimensions: int, covariances: Any) -> None:
+    """Those below the diagonal, between the samples and then the query."""
+    for i in range(count + 1):
+        first = _row(places, i, dimensions)
+        own = _row(covariances, i, count)
         for j in range(i):
-            own = covariances[i, j]
-            for lane in range(_LANES):
-                own[lane] = 0.0
-            for k in range(places.shape[1]):
-                _add_square(own, places[i, k], places[j, k])
-            for lane in range(_LANES):
-                distance = np.sqrt(own[lane])
-                own[lane] = (1 + distance) * _decay(distance)
-
-
-@inlined
-def _subtract_products(rest: Array, a: Array, b: Array) -> None:
-    for lane in range(_LANES):
-        rest[lane] -= a[lane] * b[lane]
+            second = _row(places, j, dimensions)
+            square = doubles_of(0.0)
+            for k in range(dimensions):
+                gap = load(first, LANES * k) - load(second, LANES * k)
+                square = multiply_add(gap, gap, square)
+            store(own, LANES * j, math.sqrt(square))
+        for j in range(i):
+            distance = load(own, LANES * j)
+            store(own, LANES * j, (distance + 1.0) * _decay(distance))
 
 
 @helper
-def _factorise(covariances: Array, nugget: float, factor: Array) -> None:
+def _factorise(covariances: Any, count: int, nugget: float, factor: Any) -> None:
     """Cholesky's factor, with reciprocals on its diagonal."""
-    count = factor.shape[1]
     for j in range(count):
-        pivot = factor[j, j]
-        for i in range(j, count + 2):
-            rest = factor[i, j]
-            given = covariances[i, j]
-            for lane in range(_LANES):
-                rest[lane] = given[lane]
+        above = _row(factor, j, count)
+        pivot = doubles_of(0.0)
+        # Two rows at a time hide the latency of the sums. The last may be taken twice.
+        for i in range(j, count + 2, 2):
+            other = i + 1 if i <= count else i
+            first = _row(factor, i, count)
+            second = _row(factor, other, count)
+            first_sum = doubles_of(0.0)
+            second_sum = first_sum
             for k in range(j):
-                _subtract_products(rest, factor[i, k], factor[j, k])
+                shared = load(above, LANES * k)
+                first_sum = multiply_add(load(first, LANES * k), shared, first_sum)
+                second_sum = multiply_add(load(second, LANES * k), shared, second_sum)
+            rest = load(_row(covariances, i, count), LANES * j) - first_sum
             if i == j:
-                for lane in range(_LANES):
-                    rest[lane] = 1 / np.sqrt(rest[lane] + nugget)
-            else:
-                for lane in range(_LANES):
-                    rest[lane] *= pivot[lane]
+                pivot = 1.0 / math.sqrt(rest + nugget)
+            store(first, LANES * j, pivot if i == j else rest * pivot)
+            rest = load(_row(covariances, other, count), LANES * j) - second_sum
+            store(second, LANES * j, rest * pivot)
 
 
 @helper
-def _substitute(factor: Array, weights: Array) -> None:
-    """One query's weights from its factor, whose diagonal holds reciprocals."""
-    count = len(weights)
-    simple = 0.0
-    even = 0.0
-    for j in range(count):
-        simple += factor[count, j] * factor[count + 1, j]
-        even += factor[count + 1, j] ** 2
+def _substitute(factor: Any, count: int) -> Any:
+    """Turn the query's row of the factor into the weights, and return it."""
+    weights = _row(factor, count, count)
+    ones = _row(factor, count + 1, count)
+    simple = doubles_of(0.0)
+    even = simple
+    for at in range(0, LANES * count, LANES):
+        simple = multiply_add(load(weights, at), load(ones, at), simple)
+        even = multiply_add(load(ones, at), load(ones, at), even)
+    lacking = (1.0 - simple) / even
+    for at in range(0, LANES * count, LANES):
+        store(weights, at, multiply_add(load(ones, at), lacking, load(weights, at)))
     for j in range(count - 1, -1, -1):
-        rest = factor[count, j] + factor[count + 1, j] * (1 - simple) / even
-        for k in range(j + 1, count):
-            rest -= factor[k, j] * weights[k]
-        weights[j] = rest * factor[j, j]
+        row = _row(factor, j, count)
+        weight = load(weights, LANES * j) * load(row, LANES * j)
+        store(weights, LANES * j, weight)
+        for at in range(0, LANES * j, LANES):
+            store(weights, at, load(weights, at) - load(row, at) * weight)
+    return weights
 
 
 @in_place_kernel
@@ -120,18 +129,21 @@ def _solve(
     """
     places, covariances, factor = work
     count = index.shape[1]
-    for first in range(0, len(queries), _LANES):
-        for lane in range(_LANES):
-            q = min(first + lane, len(queries) - 1)
-            for k in range(points.shape[1]):
-                places[count, k, lane] = queries[q, k]
-                for j in range(count):
-                    places[j, k, lane] = points[index[q, j], k]
-        _fill_covariances(places, covariances)
+    dimensions = points.shape[1]
+    for first in range(0, len(queries), LANES):
+        lanes = LANES if first + LANES < len(queries) else len(queries) - first
+        for lane in range(lanes):
+            for j in range(count + 1):
+                point = points[index[first + lane, j]] if j < count else queries[first + lane]
+                for k in range(dimensions):
+                    places[j, k, lane] = point[k]
+        _fill_covariances(pointer(places), count, dimensions, pointer(covariances))
         for n in range(len(nuggets)):
-            _factorise(covariances, nuggets[n], factor)
-            for q in range(first, min(first + _LANES, len(queries))):
-                _substitute(factor[:, :, q - first], weights[q, n])
+            _factorise(pointer(covariances), count, nuggets[n], pointer(factor))
+            found = _substitute(pointer(factor), count)
+            for lane in range(lanes):
+                for j in range(count):
+                    weights[first + lane, n, j] = found[LANES * j + lane]
 
 
 class Weights(NamedTuple):
@@ -151,8 +163,8 @@ class Weights(NamedTuple):
 class Kriging:
     def __init__(self, points: Array, neighbours: int = _NEIGHBOURS) -> None:
         self.points = np.ascontiguousarray(points)
-        self.tree = scipy.spatial.KDTree(points)
-        self._neighbours = neighbours
+        self.neighbours = Neighbours(points)
+        self._count = neighbours
 
     def weights(self, queries: Array, nugget: float = 1e-9, leave_out: bool = False) -> Weights:
         """With `leave_out` the queries are samples, and each is predicted without itself."""
@@ -162,35 +174,20 @@ class Kriging:
         self, queries: Array, nuggets: Sequence[float], leave_out: bool = False
     ) -> list[Weights]:
         """The `weights` for each of several nuggets, from one search for the neighbours."""
-        count = min(self._neighbours + leave_out, len(self.points))
-
-        ranks = range(1 + leave_out, count + 1)
-        index = np.empty((len(queries), len(ranks)), np.int32)
-        weights = np.empty((len(queries), len(nuggets), len(ranks)))
+        count = min(self._count, len(self.points) - leave_out)
+        queries = np.ascontiguousarray(queries)
+        index = np.empty((len(queries), count), np.int32)
+        weights = np.empty((len(queries), len(nuggets), count))
+        size = _MOST_WEIGHTS // (count * len(nuggets))
 
         def solve(start: int) -> None:
-            own = slice(start, start + _AT_ONCE)
-            index[own] = self.tree.query(queries[own], ranks)[1]
-            places = np.empty((len(ranks) + 1, self.points.shape[1], _LANES))
-            covariances = np.ones((len(ranks) + 2, len(ranks), _LANES))
+            own = slice(start, start + size)
+            index[own] = self.neighbours.nearest(queries[own], count + leave_out)[1][:, leave_out:]
+            places = np.zeros((count + 1, self.points.shape[1], LANES))
+            covariances = np.ones((count + 2, count, LANES))
             work = places, covariances, np.empty_like(covariances)
-            given = np.ascontiguousarray(queries[own]), index[own], np.array(nuggets, float)
+            given = queries[own], index[own], np.array(nuggets, float)
             _solve(self.points, *given, work, weights[own])
 
-        if len(queries) > _AT_ONCE:
-            in_threads(solve, range(0, len(queries), _AT_ONCE))
-        else:
-            solve(0)
+        in_threads(solve, range(0, len(queries), size))
         return [Weights(index, weights[:, n]) for n in range(len(nuggets))]
-
-
-def thinned(points: Array, spacing: Array | float, most: int | None = None) -> Array:
-    """Indices of points, taken in order, each of which keeps later ones `spacing` away."""
-    tree = scipy.spatial.KDTree(points)
-    free = np.ones(len(points), bool)
-    chosen = list[int]()
-    for k, radius in enumerate(np.broadcast_to(spacing, len(points))):
-        if free[k] and len(chosen) != most:
-            chosen.append(k)
-            free[tree.query_ball_point(points[k], radius)] = False
-    return np.array(chosen, int)

@@ -41,7 +41,7 @@ from raytrace.geometry.rays import (
     splat_vector,
 )
 from raytrace.geometry.scene import Scene
-from raytrace.geometry.simd import LANES, advanced, bits, lowest_bit, pointer, splat
+from forces.base.simd import LANES, advanced, bits, lowest_bit, pointer, splat
 
 _FAR = 1e15
 _ESCAPES = 24  # directions in which a point looks for space

@@ -27,7 +27,7 @@ from raytrace.exchange.shooter import Batch
 from raytrace.exchange.walls import Walls
 from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
-from raytrace.geometry.simd import pointer
+from forces.base.simd import pointer
 from raytrace.geometry.tiles import TILES_AT_ONCE, Tiling, lay_tiles, tile_of, tiles_at, zoned
 
 _SCATTERED = GAIN

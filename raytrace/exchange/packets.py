@@ -23,7 +23,7 @@ from forces.surface.optics import LAMBERT
 from raytrace.exchange import walls as wall
 from raytrace.exchange.draws import lambert_direction, uniform
 from raytrace.exchange.walls import Hit, Walls, hit_on, lifted, onto_side, optics_of
-from raytrace.geometry.simd import advanced
+from forces.base.simd import advanced
 
 # The wrenches of a gain.
 SUNLIGHT = 0

@@ -42,7 +42,7 @@ from raytrace.exchange.sources import Shots
 from raytrace.exchange.walls import Hit, Walls, body_of, lifted, pointers_to
 from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.rays import POSE, may_meet, read_lane
-from raytrace.geometry.simd import LANES, advanced, floor, lane_numbers, pointer, store
+from forces.base.simd import LANES, advanced, floor, lane_numbers, pointer, store
 from raytrace.geometry.streams import Stream, aim, cast, nearest_of, new_stream, stream_pointers
 
 # The packets of one source share its ray toward the Sun, and spread evenly over its sky.

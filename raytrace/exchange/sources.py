@@ -36,7 +36,7 @@ from raytrace.exchange.walls import Hit, Walls, body_of, next_hit, onto_side, op
 from raytrace.geometry.exposure import covering
 from raytrace.geometry.rays import POSE, Geometry, geometry
 from raytrace.geometry.scene import FACET
-from raytrace.geometry.simd import advanced, pointer
+from forces.base.simd import advanced, pointer
 
 POINT = 0
 NORMAL = 3

@@ -12,7 +12,7 @@ from forces.thermal.laws import reemitted, unlit_emission
 from forces.thermal.panel import panel_laws, reemitted_fractions
 from raytrace.geometry.rays import POSE, Geometry, nearest
 from raytrace.geometry.scene import BODY, FACET, LEVEL, Scene
-from raytrace.geometry.simd import advanced, pointer
+from forces.base.simd import advanced, pointer
 
 # A row of `Walls.optics`. First come the specular, diffuse and absorbed fractions in sunlight, and
 # then those in infrared.

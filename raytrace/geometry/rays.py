@@ -13,7 +13,7 @@ from forces.base.compiled import helper, inlined
 from forces.base.constants import Array
 from forces.base.vectors import Vector, cross, minus, read, turned_back
 from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
-from raytrace.geometry.simd import (
+from forces.base.simd import (
     LANES,
     absolute,
     advanced,

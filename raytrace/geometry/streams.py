@@ -18,7 +18,7 @@ from forces.base.constants import Array
 from forces.base.vectors import Vector, minus, read, turned_back, write
 from raytrace.geometry.bvh import LEAF_ROWS, MOST_LEVELS, NODE_ROWS
 from raytrace.geometry.rays import POSE, crossings, inverse, splat_vector
-from raytrace.geometry.simd import (
+from forces.base.simd import (
     LANES,
     absolute,
     advanced,

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from forces.base.constants import Array
 from forces.base.directions import from_angles, length, normalised, rms_length, spiral
 from forces.grid.grid import Grid
 from forces.grid.jumps import JumpSamples, pose_change, unsteady_cells
-from forces.grid.kriging import embedded, thinned
+from forces.grid.kriging import embedded
 from forces.grid.lookup import cells_of, node_directions
+from forces.grid.neighbours import Neighbours
 from forces.grid.response import RESPONSE
 from forces.spacecraft.joints import Joint, joint_angles
 from raytrace.sweep.jobs import Job, stacked
@@ -85,12 +85,12 @@ def with_jumps(grid: Grid, sweep: Sweep, job: Job, noise: float) -> tuple[Grid, 
         : bands + 1, : 2 * bands + 1
     ]
     nodes = node_directions(bands)[around]
-    old = thinned(embedded(joints, nodes), _NODES_APART * step)
+    old = Neighbours(embedded(joints, nodes)).thinned(_NODES_APART * step)
     points = embedded(joints, found)
-    free = (
-        scipy.spatial.KDTree(embedded(joints, nodes[old])).query(points)[0] > _CLEAR_OF_NODES * step
-    )
-    new = np.vstack([trials[:1], found[free][thinned(points[free], _SAMPLES_APART * step)]])
+    gaps = Neighbours(embedded(joints, nodes[old])).nearest(points, 1)[0][:, 0]
+    free = gaps > _CLEAR_OF_NODES * step
+    apart = Neighbours(points[free]).thinned(_SAMPLES_APART * step)
+    new = np.vstack([trials[:1], found[free][apart]])
     (more,) = sweep.run("joint jumps", [job._replace(sources=new)])
     rows = np.vstack([grid.responses[around][old], more.rows[:, :RESPONSE]])
     patches = stacked([grid.patches[around][old], more.patches])

@@ -119,7 +119,7 @@ class Level:
             self._kriging = Kriging(embedded(suns), _NEIGHBOURS)
             pool = directions((1 + _POOL_PER_SAMPLE) * len(suns))[len(suns) :]
             places = embedded(pool)
-            distances, near = self._kriging.tree.query(places, _LOCAL_SAMPLES)
+            distances, near = self._kriging.neighbours.nearest(places, _LOCAL_SAMPLES)
             missed = self._fit(np.bincount(near[:, 0], minlength=len(suns)) / len(pool))
             leeway = np.clip(self._samples.rays / (_COSTLY * target.rays), 1.0, _MOST_LEEWAY)
             excess = target.excess(self.variance) / leeway
@@ -151,7 +151,7 @@ class Level:
         products = np.array([self._samples.products(near.of(wrenches)) for near in each])
         kept = np.array([(near.weights**2).sum(axis=1) for near in each])
         # A sample has no say in its own nugget, so its miss still measures the true error.
-        others = kriging.tree.query(kriging.points, _SAMPLES_FOR_A_NUGGET + 1)[1][:, 1:]
+        others = kriging.neighbours.nearest(kriging.points, _SAMPLES_FOR_A_NUGGET + 1)[1][:, 1:]
         misses = (products / allowed).sum(axis=2)
         self._best: Array = np.argmin([own[others].sum(axis=1) for own in misses], axis=0)
         chosen = self._best, np.arange(len(shares))
@@ -161,7 +161,7 @@ class Level:
 
     def rows(self, suns: Array) -> Array:
         places = self._embedded(suns)
-        choice = self._best[self._kriging.tree.query(places)[1]]
+        choice = self._best[self._kriging.neighbours.nearest(places, 1)[1][:, 0]]
         rows = np.empty((len(suns), self._samples.rows.shape[1]))
         for k in np.unique(choice):
             near = self._kriging.weights(places[choice == k], _NUGGETS[k])

@@ -10,10 +10,10 @@ import numpy as np
 
 from forces.base.constants import Array
 from forces.base.directions import OBLIQUE, circle, circle_angles, spiral
-from forces.base.progress import checked_threads
 from forces.grid.jumps import unsteady_cells
-from forces.grid.kriging import Kriging, Weights, thinned
+from forces.grid.kriging import Kriging, Weights
 from forces.grid.lookup import bilinear_weights, cells_of, distinct_nodes
+from forces.grid.neighbours import Neighbours
 from raytrace.engines.tracer import craft_of
 from raytrace.sweep.jobs import Job, Outcome, joined
 from raytrace.sweep.sweep import Sweep
@@ -174,13 +174,14 @@ class Sampler:
         if self._plan.in_pairs:
             variance = variance.reshape(-1, 2).mean(axis=1).repeat(2)
             count = count // 2
-        distances, near = kriging.tree.query(self._choice_points, 4, workers=checked_threads(None))
+        distances, near = kriging.neighbours.nearest(self._choice_points, 4)
         gap = distances[:, 0]
         score = np.sqrt(variance[near].mean(axis=1)) * gap**_DISTANCE_POWER
         clump = max(_SMALLEST_CLUMP, int(_CLUMP_SHARE * len(self._nodes) / len(self.suns)))
         order = np.argsort(-score, kind="stable")[: clump * count]
         order = order[gap[order] > _TOO_CLOSE * np.pi / self.bands]
-        new = self._choices[order[thinned(self._choice_points[order], _APART * gap[order], count)]]
+        apart = Neighbours(self._choice_points[order]).thinned(_APART * gap[order], count)
+        new = self._choices[order[apart]]
         if len(new):
             suns = with_opposites(new) if self._plan.in_pairs else new
             self.suns = np.vstack([self.suns, suns])

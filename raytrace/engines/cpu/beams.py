@@ -29,7 +29,7 @@ from raytrace.engines.cpu.raster import BUNDLE, LONGEST_RUN, RUN, Canvas, Frame,
 from raytrace.engines.cpu.zones import MAP, add_run, map_tiles
 from raytrace.geometry.rays import POSE, Geometry, geometry
 from raytrace.geometry.scene import BODY, FACET, GRAZING, LONG_EDGE, MATE, SPECULAR
-from raytrace.geometry.simd import advanced, pointer
+from forces.base.simd import advanced, pointer
 from raytrace.geometry.streams import Stream, stream_pointers
 from raytrace.geometry.tiles import FRAME, Tiling
 

@@ -24,7 +24,7 @@ from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
 from raytrace.geometry.bvh import LEAF_ROWS
 from raytrace.geometry.rays import POSE, load_vector, project, splat_vector
 from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL
-from raytrace.geometry.simd import (
+from forces.base.simd import (
     LANES,
     absolute,
     advanced,

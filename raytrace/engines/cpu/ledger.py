@@ -12,7 +12,7 @@ from forces.base.vectors import Vector, accumulate, cross, dot, read, scaled, tu
 from forces.surface import tally
 from raytrace.geometry.rays import POSE
 from raytrace.geometry.scene import BODY, LEVEL
-from raytrace.geometry.simd import advanced
+from forces.base.simd import advanced
 
 
 class Ledger(NamedTuple):

@@ -19,7 +19,7 @@ from raytrace.engines.cpu.ledger import (
 )
 from raytrace.geometry.rays import POSE
 from raytrace.geometry.scene import BODY, FACET, GRAZING, SPECULAR
-from raytrace.geometry.simd import advanced
+from forces.base.simd import advanced
 from raytrace.geometry.streams import Stream, aim, cast, nearest_of
 from raytrace.geometry.tiles import tile_of
 

@@ -20,7 +20,7 @@ from raytrace.engines.cpu import triangles as tri
 from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
 from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
 from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, project, splat_vector
-from raytrace.geometry.simd import (
+from forces.base.simd import (
     LANES,
     absolute,
     advanced,

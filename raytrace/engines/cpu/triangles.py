@@ -8,7 +8,7 @@ from typing import Any
 
 from forces.base.compiled import inlined
 from forces.base.vectors import Vector, minus
-from raytrace.geometry.simd import (
+from forces.base.simd import (
     LANES,
     absolute,
     bits,

@@ -11,7 +11,7 @@ from raytrace.engines.cpu.triangles import FAR, TRIANGLES
 from raytrace.engines.cpu.zones import MAP
 from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.rays import new_stack
-from raytrace.geometry.simd import LANES
+from forces.base.simd import LANES
 from raytrace.geometry.streams import new_stream
 
 # Of waiting beams, for each batch of runs that there is room for. Too few only make the room grow.

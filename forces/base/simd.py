@@ -1,7 +1,8 @@
-"""Eight-lane float32 vectors and raw pointers for numba.
+"""Eight-lane vectors and raw pointers for numba.
 
 These are plain LLVM vectors, so they become AVX, SSE or NEON as the processor allows. Operators
-take vectors or scalars. Pointers spare the kernels reference counts and index wrap-around.
+take vectors or scalars. A vector is of float32, unless it comes from a float64 array or from
+`doubles_of`, and one operation cannot mix the two. Pointers spare the kernels reference counts and index wrap-around.
 """
 
 import math
@@ -16,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 LANES = 8
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 
@@ -34,20 +36,27 @@ class _Vector(types.Type):
 
 
 floats = _Vector("sunforce_floats")
+doubles = _Vector("sunforce_doubles")
 flags = _Vector("sunforce_flags")
+_LLVM_TYPES = {floats: _FLOATS, doubles: _DOUBLES, flags: _FLAGS}
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS if kind == floats else _FLAGS)
+        super().__init__(manager, kind, _LLVM_TYPES[kind])
 
 
-def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def _precision(*kinds: Any) -> Any:
+    """The vector in which an operation on these kinds is done."""
+    return doubles if doubles in kinds else floats
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any, vector: Any) -> Any:
     if isinstance(kind, _Vector):
         return value
-    empty = ir.Constant(_FLOATS, ir.Undefined)
-    scalar = context.cast(builder, value, kind, types.float32)
+    empty = ir.Constant(_LLVM_TYPES[vector], ir.Undefined)
+    scalar = context.cast(builder, value, kind, types.float32 if vector == floats else types.float64)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.Constant(_INTS, None))
 
@@ -55,37 +64,44 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 def _lanewise(emit: Callable[..., Any]) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_widen(context, builder, *pair) for pair in pairs))
+        vector = _precision(signature.return_type, *signature.args)
+        return emit(builder, *(_widen(context, builder, *pair, vector) for pair in pairs))
 
     return generate
 
 
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *values: Any) -> Any:
-        kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v8f32")
+        vector = values[0].type
+        kind = ir.FunctionType(vector, [vector] * len(values))
+        full_name = f"llvm.{name}.v8{vector.element.intrinsic_name}"
+        function = cgutils.get_or_insert_function(builder.module, kind, full_name)
         return builder.call(function, values)
 
     return emit
 
 
-def _unary(emit: Callable[..., Any], result: Any = floats) -> Any:
-    return intrinsic(lambda _, a: (result(a), _lanewise(emit)))
+def _unary(emit: Callable[..., Any], result: Any = None) -> Any:
+    return intrinsic(lambda _, a: ((result or _precision(a))(a), _lanewise(emit)))
 
 
-def _binary(emit: Callable[..., Any], result: Any = floats) -> Any:
-    return intrinsic(lambda _, a, b: (result(a, b), _lanewise(emit)))
+def _binary(emit: Callable[..., Any], result: Any = None) -> Any:
+    return intrinsic(lambda _, a, b: ((result or _precision(a, b))(a, b), _lanewise(emit)))
 
 
 def _ternary(emit: Callable[..., Any]) -> Any:
-    return intrinsic(lambda _, a, b, c: (floats(a, b, c), _lanewise(emit)))
+    return intrinsic(lambda _, a, b, c: (_precision(a, b, c)(a, b, c), _lanewise(emit)))
 
 
-def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any) -> None:
+def _define_operator(symbol: Any, emit: Callable[..., Any], result: Any = None) -> None:
     # Typed and lowered directly, since an overload would be compiled for each pair of types.
     @type_callable(symbol)
     def typer(_: Any) -> Any:
-        return lambda a, b: result if isinstance(a, _Vector) or isinstance(b, _Vector) else None
+        def kind(a: Any, b: Any) -> Any:
+            has_vector = isinstance(a, _Vector) or isinstance(b, _Vector)
+            return (result or _precision(a, b)) if has_vector else None
+
+        return kind
 
     for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
         lower_builtin(symbol, *pair)(_lanewise(emit))
@@ -95,21 +111,24 @@ def _comparison(sign: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
 
 
-_define_operator(operator.add, ir.IRBuilder.fadd, floats)
-_define_operator(operator.sub, ir.IRBuilder.fsub, floats)
-_define_operator(operator.mul, ir.IRBuilder.fmul, floats)
-_define_operator(operator.truediv, ir.IRBuilder.fdiv, floats)
-_define_operator(operator.pow, _llvm("pow"), floats)
+_define_operator(operator.add, ir.IRBuilder.fadd)
+_define_operator(operator.sub, ir.IRBuilder.fsub)
+_define_operator(operator.mul, ir.IRBuilder.fmul)
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
+_define_operator(operator.pow, _llvm("pow"))
 _define_operator(operator.and_, ir.IRBuilder.and_, flags)
 _define_operator(operator.lt, _comparison("<"), flags)
 _define_operator(operator.le, _comparison("<="), flags)
 _define_operator(operator.gt, _comparison(">"), flags)
 _define_operator(operator.ge, _comparison(">="), flags)
 
-type_callable(math.sqrt)(lambda _: lambda a: floats if a == floats else None)
+type_callable(math.sqrt)(lambda _: lambda a: a if a in (floats, doubles) else None)
 lower_builtin(math.sqrt, _Vector)(_lanewise(_llvm("sqrt")))
 
 splat = _unary(lambda _, a: a)
+doubles_of = _unary(
+    lambda builder, a: a if a.type == _DOUBLES else builder.fpext(a, _DOUBLES), doubles
+)
 ceil = _unary(_llvm("ceil"))
 floor = _unary(_llvm("floor"))
 absolute = _unary(_llvm("fabs"))
@@ -134,8 +153,21 @@ def _whole_extreme(name: str) -> Any:
     return _unary(emit, types.int64)
 
 
+def _sum_of_lanes(builder: Any, a: Any) -> Any:
+    terms = [builder.extract_element(a, ir.IntType(32)(lane)) for lane in range(LANES)]
+    while len(terms) > 1:
+        half = len(terms) // 2
+        terms = [builder.fadd(*pair) for pair in zip(terms[:half], terms[half:], strict=True)]
+    return terms[0]
+
+
+lane_sum = _unary(_sum_of_lanes, types.float64)  # of doubles
 least_whole = _whole_extreme("smin")
 greatest_whole = _whole_extreme("smax")
+
+
+def _vector_in(memory: Any) -> Any:
+    return doubles if memory.dtype == types.float64 else floats
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, vector: Any) -> Any:
@@ -145,12 +177,14 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vector: An
 
 @intrinsic
 def load(_: Any, source: Any, index: Any) -> Any:
-    """The eight floats from `source[index]` on."""
+    """The eight numbers from `source[index]` on."""
+    vector = _vector_in(source)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, _FLOATS), align=4)
+        address = _address(context, builder, signature, values, _LLVM_TYPES[vector])
+        return builder.load(address, align=4)
 
-    return floats(source, index), generate
+    return vector(source, index), generate
 
 
 @intrinsic
@@ -158,7 +192,7 @@ def store(_: Any, target: Any, index: Any, value: Any) -> Any:
     """Write eight values from `target[index]` on; an int32 target truncates them."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        vector = _widen(context, builder, values[2], value)
+        vector = _widen(context, builder, values[2], value, _vector_in(target))
         if target.dtype == types.int32:
             vector = builder.fptosi(vector, _INTS)
         builder.store(vector, _address(context, builder, signature, values, vector.type), align=4)
