@@ -56,7 +56,9 @@ def _widen(context: Any, builder: Any, value: Any, kind: Any, vector: Any) -> An
     if isinstance(kind, _Vector):
         return value
     empty = ir.Constant(_LLVM_TYPES[vector], ir.Undefined)
-    scalar = context.cast(builder, value, kind, types.float32 if vector == floats else types.float64)
+    scalar = context.cast(
+        builder, value, kind, types.float32 if vector == floats else types.float64
+    )
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.Constant(_INTS, None))
 
@@ -251,6 +253,8 @@ def bit_count(_: Any, word: Any) -> Any:
 @intrinsic
 def pointer(_: Any, array: Any) -> Any:
     """The first element of a contiguous array, which the caller must keep alive."""
+    if array.layout != "C":
+        return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.make_array(array)(context, builder, values[0]).data

@@ -11,7 +11,19 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import LIGHT_SPEED, Array
-from forces.base.vectors import Vector, accumulate, cross, dot, plus, read, scaled, turned, write
+from forces.base.simd import advanced, pointer
+from forces.base.vectors import (
+    Vector,
+    accumulate,
+    cross,
+    dot,
+    minus,
+    plus,
+    read,
+    scaled,
+    turned,
+    write,
+)
 from forces.surface import tally
 from forces.surface.optics import LAMBERT, light_force, light_torque
 from forces.surface.tally import Tallies
@@ -37,7 +49,7 @@ _COSINE, _COVERED, _BEHIND, _KEPT, _SCRATCH = range(3, 8)
 
 
 class Sides(NamedTuple):
-    """What the surface laws need to know of each side (2 · facet + 0 or 1)."""
+    """What the surface laws need to know of each side (2 · facet + 0 or 1), in contiguous arrays."""
 
     normal: Array  # (facets, 3) winding normal, rest pose
     centroid: Array  # (facets, 3) from the centre of the scene
@@ -47,6 +59,7 @@ class Sides(NamedTuple):
     panel: Array  # index among the craft's panels, or −1
     is_back: Array  # of a panel
     partner: Array  # the side that is a panel's other face, or −1
+    has_panels: bool
 
 
 class Responses(NamedTuple):
@@ -63,9 +76,13 @@ class Responses(NamedTuple):
 @inlined
 def _posed(sides: Sides, poses: Any, side: int) -> tuple[Vector, Vector]:
     facet = side >> 1
-    own = poses[sides.body[facet]]
-    normal = scaled(turned(own, 0, read(sides.normal[facet], 0)), -1.0 if side & 1 else 1.0)
-    return normal, plus(turned(own, 0, read(sides.centroid[facet], 0)), read(own, 9), 1.0)
+    body = pointer(sides.body)[facet]
+    normal = scaled(read(pointer(sides.normal), 3 * facet), 1.0 - 2 * (side & 1))
+    centroid = read(pointer(sides.centroid), 3 * facet)
+    if body == 0:
+        return normal, centroid
+    own = pointer(poses[body])
+    return turned(own, 0, normal), plus(turned(own, 0, centroid), read(own, 9), 1.0)
 
 
 @inlined
@@ -182,7 +199,7 @@ def _panel_patches(
 
 @helper
 def _add_light(
-    response: Array,
+    response: Any,
     lit: Array,
     light: Array,
     sides: Sides,
@@ -194,17 +211,21 @@ def _add_light(
     beam = scaled(sun, -1.0)
     lit_area = 0.0
     lit_place = (0.0, 0.0, 0.0)
+    rebound = lit_place
+    rebound_moment = lit_place
     for i in range(len(lit)):
-        side = lit[i]
-        record = light[i]
-        if record[tally.DIRECT] + record[tally.MIRRORED] == 0:
-            continue
-        at = BUS if sides.body[side >> 1] == 0 else 0
-        optical = coefficients[sides.material[side]]
-        normal, centroid = _posed(sides, poses, side)
+        side = pointer(lit)[i]
+        record = advanced(pointer(light), tally.COLUMNS * i)
         direct = record[tally.DIRECT]
-        direct_place = read(record, tally.DIRECT_PLACE)
         power = direct + record[tally.MIRRORED]
+        if power == 0:
+            continue
+        at = BUS if pointer(sides.body)[side >> 1] == 0 else 0
+        optical = advanced(
+            pointer(coefficients), coefficients.shape[1] * pointer(sides.material)[side]
+        )
+        normal, centroid = _posed(sides, poses, side)
+        direct_place = read(record, tally.DIRECT_PLACE)
         place = plus(direct_place, read(record, tally.MIRRORED_PLACE), 1.0)
         momentum = plus(read(record, tally.MIRRORED_MOMENTUM), beam, direct)
         moment = plus(read(record, tally.MIRRORED_MOMENT), cross(direct_place, beam), 1.0)
@@ -218,11 +239,13 @@ def _add_light(
         accumulate(response, at + SRP + 3, torque, 1.0)
         lit_area += direct
         lit_place = plus(lit_place, direct_place, 1.0)
-        accumulate(response, REBOUND, normal, -direct)
-        accumulate(response, REBOUND + 3, cross(direct_place, normal), -1.0)
-        if optical[REEMITTED] != 0 and sides.panel[side] < 0:
+        rebound = plus(rebound, normal, -direct)
+        rebound_moment = minus(rebound_moment, cross(direct_place, normal))
+        if optical[REEMITTED] != 0 and pointer(sides.panel)[side] < 0:
             heat = optical[ABSORBED] * optical[REEMITTED] * optical[BEAMING]
             _add_emission(response, at + HEAT, normal, heat * power, scaled(place, heat))
+    write(response, REBOUND, rebound)
+    write(response, REBOUND + 3, rebound_moment)
     response[LIT_AREA] = lit_area
     write(response, STRIKE, scaled(beam, lit_area))
     write(response, STRIKE + 3, cross(lit_place, beam))
@@ -253,7 +276,7 @@ def _respond(
         sun = read(suns[n], 0)
         own = lit[starts[n] : starts[n + 1]]
         tallied = light[starts[n] : starts[n + 1]]
-        _add_light(rows[n], own, tallied, sides, coefficients, pose, sun, arm)
+        _add_light(pointer(rows[n]), own, tallied, sides, coefficients, pose, sun, arm)
         if len(patches):
             made[n + 1] = _panel_patches(
                 own,
@@ -286,7 +309,8 @@ def respond(
     a row of `poses` and `suns`. `arm` points from the centre of mass to the centre of the scene, in metres.
     """
     lit = tallies.sides
-    patches = np.zeros((3 * np.count_nonzero(sides.panel[lit] >= 0), patch.PATCH))
+    on_panels = np.count_nonzero(sides.panel[lit] >= 0) if sides.has_panels else 0
+    patches = np.zeros((3 * on_panels, patch.PATCH))
     rows = np.zeros((len(suns), TRACED))
     made = np.zeros(len(suns) + 1, np.int64)
     work = (
@@ -294,7 +318,7 @@ def respond(
         patches,
         made,
         np.full(len(sides.panel) if len(patches) else 0, -1, np.int32),
-        np.empty((np.diff(tallies.starts).max(), _SCRATCH)),
+        np.empty((np.diff(tallies.starts).max() if on_panels else 0, _SCRATCH)),
     )
     _respond(
         tallies.starts,

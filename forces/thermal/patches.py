@@ -121,10 +121,10 @@ def merged(sets: Sequence[Array], panels: int) -> Array:
 
     The result is (sets, k, PATCH), padded with zeros.
     """
+    if not panels or not any(map(len, sets)):
+        return np.zeros((len(sets), 0, PATCH), "f4")
     starts = np.cumsum([0, *map(len, sets)])
-    result = np.zeros((len(sets), panels * _PER_PANEL * bool(starts[-1]), PATCH), "f4")
-    if not result.size:
-        return result
+    result = np.zeros((len(sets), panels * _PER_PANEL, PATCH), "f4")
     buckets = np.zeros((panels, 2 * _BUCKETS, PATCH))
     used = np.empty(2 * _BUCKETS, np.int64)
     return result[:, : _merge_each(starts, np.concatenate(sets), buckets, used, result)]

@@ -7,13 +7,27 @@ light is then exact, which the torque of a balanced spacecraft needs. A face par
 the noise of the shadow's edge, and gains no bias. In Monte Carlo terms this is a control variate.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.directions import length
+from forces.base.simd import (
+    LANES,
+    absolute,
+    advanced,
+    bit_count,
+    bits,
+    ceil,
+    doubles_of,
+    lane_numbers,
+    lane_sum,
+    multiply_add,
+    pointer,
+    select,
+)
 from forces.base.vectors import Vector, dot, minus, plus, read, scaled, turned, turned_back, write
 from forces.surface import tally
 from forces.surface.tally import Tallies
@@ -39,38 +53,41 @@ _SCRATCH = 8
 
 @helper
 def _count_pixels(
-    edges: Array, origin: Vector, u: Vector, v: Vector, margin: float
+    flats: Flats, face: int, origin: Vector, u: Vector, v: Vector, margin: float
 ) -> tuple[float, float, float, int]:
-    """The pixels within an outline, their sums of x and y, and the number that lie on an edge.
+    """The pixels within a face's outline, their sums of x and y, and the number that lie on an edge.
 
     The first three are negative if the outline runs clockwise. `u` and `v` are in pixels per metre.
     """
-    count = 0.0
-    sum_x = 0.0
-    sum_y = 0.0
+    count = doubles_of(0.0)
+    sum_x = count
+    sum_y = count
     doubtful = 0
-    for edge in edges:
-        start = minus(read(edge, 0), origin)
-        end = minus(read(edge, 3), origin)
+    for edge in range(flats.starts[face], flats.starts[face + 1]):
+        start = minus(read(pointer(flats.edges), 6 * edge), origin)
+        end = minus(read(pointer(flats.edges), 6 * edge + 3), origin)
         x0 = dot(start, u)
         y0 = dot(start, v)
-        x1 = dot(end, u)
         y1 = dot(end, v)
         sense = 1.0 if y1 > y0 else -1.0
-        slope = (x1 - x0) / (y1 - y0)
-        near = margin * (1 + abs(slope))
-        for row in range(int(np.ceil(min(y0, y1))), int(np.ceil(max(y0, y1)))):
-            x = x0 + slope * (row - y0)
-            column = np.ceil(x)
-            count += sense * column
-            sum_x += sense * column * (column - 1) / 2
-            sum_y += sense * column * row
-            doubtful += abs(column - x - 0.5) > 0.5 - near
-    return count, sum_x, sum_y, doubtful
+        slope = (dot(end, u) - x0) / (y1 - y0)
+        clear = 0.5 - margin * (1 + abs(slope))
+        end_row = math.ceil(y1 if y1 > y0 else y0)
+        for top in range(math.ceil(y0 if y1 > y0 else y1), end_row, LANES):
+            row = doubles_of(lane_numbers()) + top
+            is_crossed = row < end_row
+            x = (row - y0) * slope + x0
+            column = ceil(x)
+            signed = select(is_crossed, column * sense, 0.0)
+            count = count + signed
+            sum_x = multiply_add(signed, column - 1.0, sum_x)
+            sum_y = multiply_add(signed, row, sum_y)
+            doubtful += bit_count(bits(is_crossed & (absolute(column - x - 0.5) > clear)))
+    return lane_sum(count), lane_sum(sum_x) / 2, lane_sum(sum_y), doubtful
 
 
 @inlined
-def _at_rest(axes: Array, pose: Any) -> tuple[Vector, Vector, Vector, Vector]:
+def _at_rest(axes: Any, pose: Any) -> tuple[Vector, Vector, Vector, Vector]:
     """A view's origin, its two axes and its beam, in a body's rest pose."""
     origin = turned_back(pose, 0, minus(read(axes, 0), read(pose, 9)))
     u = turned_back(pose, 0, read(axes, 3))
@@ -81,11 +98,12 @@ def _at_rest(axes: Array, pose: Any) -> tuple[Vector, Vector, Vector, Vector]:
 @helper
 def _slips_through(flats: Flats, faces: Array, poses: Array, axes: Array, pixel: float) -> bool:
     for face in faces:
-        origin, u, v, beam = _at_rest(axes, poses[flats.body[face]])
-        due = flats.area[face] * abs(dot(read(flats.normal[face], 0), beam)) / pixel**2
-        edges = flats.edges[flats.starts[face] : flats.starts[face + 1]]
-        count = _count_pixels(edges, origin, scaled(u, 1 / pixel), scaled(v, 1 / pixel), 0.0)[0]
-        if due >= _FEWEST_PIXELS and abs(count) < due / 3:
+        origin, u, v, beam = _at_rest(pointer(axes), pointer(poses[flats.body[face]]))
+        due = flats.area[face] * abs(dot(read(pointer(flats.normal), 3 * face), beam)) / pixel**2
+        if due < _FEWEST_PIXELS:
+            continue
+        count = _count_pixels(flats, face, origin, scaled(u, 1 / pixel), scaled(v, 1 / pixel), 0.0)
+        if abs(count[0]) < due / 3:
             return True
     return False
 
@@ -100,9 +118,7 @@ def _find_slips(
 
 def thin_faces(flats: Flats, pixel: float) -> Array:
     """Those that are narrower than a pixel on average."""
-    lengths = length(flats.edges[:, 3:] - flats.edges[:, :3])
-    perimeters = np.add.reduceat(lengths, flats.starts[:-1]) if len(lengths) else lengths
-    return np.nonzero(2 * flats.area < pixel * perimeters)[0]
+    return np.nonzero(flats.width < pixel)[0]
 
 
 def slips_through(flats: Flats, faces: Array, seen: Views) -> Array:
@@ -115,19 +131,18 @@ def slips_through(flats: Flats, faces: Array, seen: Views) -> Array:
 
 @helper
 def _find_correction(
-    flats: Flats, face: int, pose: Any, axes: Array, pixel: float, margin: float, own: Any
+    flats: Flats, face: int, pose: Any, axes: Any, pixel: float, margin: float, own: Any
 ) -> None:
     """Fill in the scale and the shift of one lit face's scratch row."""
     origin, u, v, beam = _at_rest(axes, pose)
-    normal = read(flats.normal[face], 0)
-    centroid = read(flats.centroid[face], 0)
+    normal = read(pointer(flats.normal), 3 * face)
+    centroid = read(pointer(flats.centroid), 3 * face)
     exact = flats.area[face] * abs(dot(normal, beam))
     if exact < _FEWEST_PIXELS * pixel**2:
         return
 
-    edges = flats.edges[flats.starts[face] : flats.starts[face + 1]]
     count, sum_x, sum_y, doubtful = _count_pixels(
-        edges, origin, scaled(u, 1 / pixel), scaled(v, 1 / pixel), margin
+        flats, face, origin, scaled(u, 1 / pixel), scaled(v, 1 / pixel), margin
     )
     miscounted = min(doubtful, max(_MOST_MISCOUNTED, _MOST_MISCOUNTED_SHARE * abs(count)))
     if abs(own[_LIT] / pixel**2 - abs(count)) < miscounted + 0.5:
@@ -141,41 +156,6 @@ def _find_correction(
         write(own, _SHIFT, turned(pose, 0, minus(centroid, middle)))
 
 
-@helper
-def _correct(
-    flats: Flats,
-    sides: Array,
-    light: Array,
-    poses: Array,
-    axes: Array,
-    pixel: float,
-    margin: float,
-    scratch: Array,
-) -> None:
-    for face in range(len(scratch)):
-        for k in range(_SCRATCH):
-            scratch[face, k] = 0.0
-    for i in range(len(sides)):
-        face = flats.face_of[sides[i] >> 1]
-        if face >= 0:
-            for k in range(4):
-                scratch[face, _LIT + k] += light[i, tally.DIRECT + k]
-    for face in range(len(scratch)):
-        scratch[face, _SCALE] = 1.0
-        if scratch[face, _LIT] > 0:
-            pose = poses[flats.body[face]]
-            _find_correction(flats, face, pose, axes, pixel, margin, scratch[face])
-    for i in range(len(sides)):
-        face = flats.face_of[sides[i] >> 1]
-        if face >= 0:
-            own = scratch[face]
-            place = plus(
-                read(light[i], tally.DIRECT_PLACE), read(own, _SHIFT), light[i, tally.DIRECT]
-            )
-            write(light[i], tally.DIRECT_PLACE, scaled(place, own[_SCALE]))
-            light[i, tally.DIRECT] *= own[_SCALE]
-
-
 @in_place_kernel
 def _correct_each(
     flats: Flats,
@@ -183,21 +163,45 @@ def _correct_each(
     poses: Array,
     axes: Array,
     pixel: float,
-    margins: Array,
+    sizes: Array,
     scratch: Array,
 ) -> None:
-    starts, sides, light = records
+    starts = records[0]
+    sides = pointer(records[1])
+    light = pointer(records[2])
+    face_of = pointer(flats.face_of)
+    faces = pointer(scratch)
     for view in range(len(axes)):
-        own = slice(starts[view], starts[view + 1])
-        _correct(
-            flats, sides[own], light[own], poses[view], axes[view], pixel, margins[view], scratch
-        )
+        for k in range(scratch.size):
+            faces[k] = 0.0
+        for i in range(starts[view], starts[view + 1]):
+            face = face_of[sides[i] >> 1]
+            if face >= 0:
+                for k in range(4):
+                    faces[_SCRATCH * face + _LIT + k] += light[tally.COLUMNS * i + tally.DIRECT + k]
+        columns = sizes[view, 0]
+        margin = _ROUNDING * (columns if columns > sizes[view, 1] else sizes[view, 1])
+        for face in range(len(scratch)):
+            own = advanced(faces, _SCRATCH * face)
+            own[_SCALE] = 1.0
+            if own[_LIT] > 0:
+                pose = pointer(poses[view, flats.body[face]])
+                _find_correction(flats, face, pose, pointer(axes[view]), pixel, margin, own)
+        for i in range(starts[view], starts[view + 1]):
+            face = face_of[sides[i] >> 1]
+            if face >= 0:
+                own = advanced(faces, _SCRATCH * face)
+                record = advanced(light, tally.COLUMNS * i)
+                place = plus(
+                    read(record, tally.DIRECT_PLACE), read(own, _SHIFT), record[tally.DIRECT]
+                )
+                write(record, tally.DIRECT_PLACE, scaled(place, own[_SCALE]))
+                record[tally.DIRECT] *= own[_SCALE]
 
 
 def make_faces_exact(flats: Flats, traced: Tallies, seen: Views) -> None:
     """Correct an engine's tallies of the views, in place."""
     if len(flats.area):
-        margins = _ROUNDING * seen.sizes.max(axis=1)
         scratch = np.empty((len(flats.area), _SCRATCH))
         records = traced.starts, traced.sides, traced.light
-        _correct_each(flats, records, seen.poses, seen.axes, seen.pixel, margins, scratch)
+        _correct_each(flats, records, seen.poses, seen.axes, seen.pixel, seen.sizes, scratch)

@@ -14,6 +14,7 @@ import numpy as np
 from forces.base.compiled import in_place_kernel, inlined
 from forces.base.constants import Array
 from forces.base.directions import progressive
+from forces.base.simd import LANES, advanced, bits, lowest_bit, pointer, splat
 from forces.base.vectors import (
     Vector,
     accumulate,
@@ -41,7 +42,6 @@ from raytrace.geometry.rays import (
     splat_vector,
 )
 from raytrace.geometry.scene import Scene
-from forces.base.simd import LANES, advanced, bits, lowest_bit, pointer, splat
 
 _FAR = 1e15
 _ESCAPES = 24  # directions in which a point looks for space

@@ -1,6 +1,6 @@
 """One spacecraft and one engine: from directions to responses."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain
 
@@ -12,7 +12,7 @@ from forces.base.directions import rotated
 from forces.base.progress import in_threads
 from forces.grid.exchange import with_linear_exchange
 from forces.grid.response import BUS, RESPONSE, UNLIT, Responses, respond
-from forces.grid.table import Selection
+from forces.grid.table import EVERYTHING, Selection
 from forces.spacecraft.properties import SpacecraftProperties
 from forces.surface import tally
 from forces.surface.optics import INFRARED, SOLAR
@@ -30,6 +30,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING, Tiling
 
 _OTHER_LATTICES = 3
+_IN_A_BLOCK = 16  # directions; the few that size or judge an exchange then still use two threads
 # Where sunlight is hardly mirrored, its few beams must not stand for much infrared.
 _MOST_BRIGHTER = 3.0
 
@@ -201,10 +202,11 @@ class Tracer:
             if not panels:
                 batch.light[:, : tally.MIRRORED] = 0.0
             whole.append(self._responses(batch, own, SOLAR, zones))
-            batch.light[:, tally.MIRRORED :] = 0.0
-            direct.append(
-                self._responses(batch if panels else Tallies.dark(len(own)), own, SOLAR, None)
-            )
+            if panels:
+                batch.light[:, tally.MIRRORED :] = 0.0
+                direct.append(self._responses(batch, own, SOLAR, None))
+        if not panels:
+            direct = [self._responses(Tallies.dark(len(seen)), seen, SOLAR, None)]
         rows, patches = self._joined(seen, whole)
         direct_rows, direct_patches = self._joined(seen, direct)
         taken = merged(direct_patches, panels)
@@ -225,6 +227,29 @@ class Tracer:
         ratio = np.minimum(infrared / np.where(solar == 0, 1.0, solar), _MOST_BRIGHTER) + 1e-12
         light[:, tally.MIRRORED : tally.MIRRORED_AREA] *= ratio[view_of, None]
 
+    def _selected(
+        self,
+        found: tuple[Array, list[Array]],
+        flux: float,
+        selection: Selection,
+        exchange: Array | None = None,
+    ) -> Array:
+        rows, patches = found
+        panels = self.scene.surfaces.panels
+        laws = panel_laws(panels)
+        if exchange is not None:
+            rows = with_linear_exchange(rows, exchange, panels)
+        recoils = [recoil(laws, each[None], flux)[0] for each in patches]
+        return selection.of(rows, np.array(recoils), flux)
+
+    def _in_blocks(self, block: Callable[[Array], Array], count: int) -> Array:
+        """`block` takes the indices of some of `count` directions."""
+        self.scene.prepare()
+        pieces = np.array_split(np.arange(count), count // _IN_A_BLOCK + 1)
+        return np.vstack(
+            in_threads(block, pieces) if self.engine.threaded else [*map(block, pieces)]
+        )
+
     def values(
         self,
         suns: Array,
@@ -240,17 +265,37 @@ class Tracer:
         `exchange` has a row of forces.grid.exchange for each of `suns`, found at that flux. It
         holds what `zones` do not.
         """
-        self.scene.prepare()
-        panels = self.scene.surfaces.panels
-        laws = panel_laws(panels)
 
         def block(own: Array) -> Array:
-            rows, patches = self.responses(suns[own], pixel, depth, zones=zones)
-            if exchange is not None:
-                rows = with_linear_exchange(rows, exchange[own], panels)
-            recoils = [recoil(laws, each[None], flux)[0] for each in patches]
-            return selection.of(rows, np.array(recoils), flux)
+            found = self.responses(suns[own], pixel, depth, zones=zones)
+            return self._selected(
+                found, flux, selection, None if exchange is None else exchange[own]
+            )
 
-        pieces = np.array_split(np.arange(len(suns)), len(suns) // 32 + 1)
-        parallel = self.engine.threaded and len(pieces) > 1
-        return np.vstack(in_threads(block, pieces) if parallel else [block(own) for own in pieces])
+        return self._in_blocks(block, len(suns))
+
+    def gain_of_exchange(
+        self,
+        suns: Array,
+        pixel: float,
+        depth: Depth,
+        flux: float,
+        exchange: Array | None,
+        zones: ZoneGains,
+    ) -> Array:
+        """What `exchange` and `zones` add to the `values` of force and torque (n, 6), from one trace."""
+
+        def block(own: Array) -> Array:
+            seen = self.views(suns[own], pixel)
+            batches = _with_views(self.batches(seen, depth, SOLAR, zones.tiling), seen)
+            pairs = [
+                [self._responses(*batch, SOLAR, z) for z in (zones, None)] for batch in batches
+            ]
+            whole, plain = (self._joined(seen, found) for found in zip(*pairs, strict=True))
+            added = self._selected(
+                whole, flux, EVERYTHING, None if exchange is None else exchange[own]
+            )
+            added = added - self._selected(plain, flux, EVERYTHING)
+            return np.asarray(added[:, :6] + added[:, 6:12])
+
+        return self._in_blocks(block, len(suns))

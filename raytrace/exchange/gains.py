@@ -14,6 +14,7 @@ import numpy as np
 from forces.base.compiled import in_place_kernel
 from forces.base.constants import Array
 from forces.base.progress import in_threads
+from forces.base.simd import pointer
 from forces.base.vectors import cross, minus, read, scaled, turned_back, write
 from forces.grid.response import HEAT, SRP
 from forces.surface.optics import INFRARED, SOLAR
@@ -27,7 +28,6 @@ from raytrace.exchange.shooter import Batch
 from raytrace.exchange.walls import Walls
 from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
-from forces.base.simd import pointer
 from raytrace.geometry.tiles import TILES_AT_ONCE, Tiling, lay_tiles, tile_of, tiles_at, zoned
 
 _SCATTERED = GAIN

@@ -18,12 +18,12 @@ test holds the two together.
 from typing import Any
 
 from forces.base.compiled import helper, inlined
+from forces.base.simd import advanced
 from forces.base.vectors import Vector, accumulate, cross, mirrored, plus, read, scaled, write
 from forces.surface.optics import LAMBERT
 from raytrace.exchange import walls as wall
 from raytrace.exchange.draws import lambert_direction, uniform
 from raytrace.exchange.walls import Hit, Walls, hit_on, lifted, onto_side, optics_of
-from forces.base.simd import advanced
 
 # The wrenches of a gain.
 SUNLIGHT = 0

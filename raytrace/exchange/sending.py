@@ -9,6 +9,7 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
+from forces.base.simd import LANES, advanced, floor, lane_numbers, pointer, store
 from forces.base.vectors import read, scaled, write
 from forces.grid.response import HEAT, SRP
 from raytrace.exchange import sources as src
@@ -42,7 +43,6 @@ from raytrace.exchange.sources import Shots
 from raytrace.exchange.walls import Hit, Walls, body_of, lifted, pointers_to
 from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.rays import POSE, may_meet, read_lane
-from forces.base.simd import LANES, advanced, floor, lane_numbers, pointer, store
 from raytrace.geometry.streams import Stream, aim, cast, nearest_of, new_stream, stream_pointers
 
 # The packets of one source share its ray toward the Sun, and spread evenly over its sky.

@@ -15,6 +15,7 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
+from forces.base.simd import advanced, pointer
 from forces.base.vectors import (
     Vector,
     dot,
@@ -36,7 +37,6 @@ from raytrace.exchange.walls import Hit, Walls, body_of, next_hit, onto_side, op
 from raytrace.geometry.exposure import covering
 from raytrace.geometry.rays import POSE, Geometry, geometry
 from raytrace.geometry.scene import FACET
-from forces.base.simd import advanced, pointer
 
 POINT = 0
 NORMAL = 3

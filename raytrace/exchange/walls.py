@@ -6,13 +6,13 @@ import numpy as np
 
 from forces.base.compiled import helper, inlined
 from forces.base.constants import Array
+from forces.base.simd import advanced, pointer
 from forces.base.vectors import Vector, dot, plus, read, scaled, turned
 from forces.surface.optics import INFRARED, LAMBERT, SOLAR
 from forces.thermal.laws import reemitted, unlit_emission
 from forces.thermal.panel import panel_laws, reemitted_fractions
 from raytrace.geometry.rays import POSE, Geometry, nearest
 from raytrace.geometry.scene import BODY, FACET, LEVEL, Scene
-from forces.base.simd import advanced, pointer
 
 # A row of `Walls.optics`. First come the specular, diffuse and absorbed fractions in sunlight, and
 # then those in infrared.

@@ -26,9 +26,9 @@ class Facets:
         self.centre = model.bounds.mean(axis=0)
         self.size = float(length(np.ptp(model.bounds, axis=0)))
         self.clearance = _CLEARANCE * self.size
-        self.triangles = model.triangles - self.centre
+        self.triangles = np.subtract(model.triangles, self.centre, order="C")
         self.area = length(model.area_vectors)
-        self.normal = model.area_vectors / self.area[:, None]
+        self.normal = np.divide(model.area_vectors, self.area[:, None], order="C")
         self.centroid = (self.triangles[:, 0] + self.triangles[:, 1] + self.triangles[:, 2]) / 3
 
     @cached_property

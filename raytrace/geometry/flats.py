@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import OBLIQUE, inner, normalised
+from forces.base.directions import OBLIQUE, inner, length, normalised
 from meshes.spacecraft import point_keys
 from raytrace.geometry.facets import Facets
 
@@ -26,6 +26,7 @@ class Flats(NamedTuple):
     face_of: Array  # per traced facet, or −1
     body: Array
     area: Array
+    width: Array  # twice the area over the perimeter
     normal: Array
     centroid: Array
     starts: Array  # face k has edges[starts[k] : starts[k + 1]]
@@ -84,6 +85,7 @@ def flats_of(facets: Facets, kind: Array) -> Flats:
         face_of=face_of,
         body=np.array(bodies, np.int64),
         area=areas[kept].astype(float),
+        width=2 * areas[kept] / [length(own[:, 3:] - own[:, :3]).sum() for own in outlines],
         normal=np.reshape(normals, (-1, 3)).astype(float),
         centroid=np.reshape(centroids, (-1, 3)).astype(float),
         starts=np.cumsum([0, *map(len, outlines)]),

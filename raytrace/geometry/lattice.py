@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from forces.base import limits
 from forces.base.constants import Array
-from forces.base.directions import OBLIQUE, normalised, to_angles
 from forces.base.errors import InputError, argument, require_positive
+from raytrace.geometry.layout import laid_out
 from raytrace.geometry.scene import Scene
 
-_GOLDEN = (np.sqrt(5) - 1) / 2
-_TWISTS = 16
-_ANGLE_BINS = 4096
+_REVERSED = np.repeat([1.0, 1.0, -1.0], 3)  # the beam, and not the two axes
 
 
 class View(NamedTuple):
@@ -63,33 +60,8 @@ class Views:
 
     def opposite_to_last(self) -> Array:
         """Whether each view lights the pixels of the one before it from behind, in the same pose."""
-        is_alike = (self.axes[1:, 3:] == self.axes[:-1, 3:] * np.repeat([1, 1, -1], 3)).all(axis=1)
+        is_alike = (self.axes[1:, 3:] == self.axes[:-1, 3:] * _REVERSED).all(axis=1)
         return np.append(False, is_alike & (self.poses[1:] == self.poses[:-1]).all(axis=(1, 2)))
-
-
-@cache
-def _miscount_by_angle() -> Array:
-    """How many pixels an edge 500 pixels long may miscount, against its angle to the rows."""
-    angle = (np.arange(_ANGLE_BINS) + 0.5) * np.pi / 2 / _ANGLE_BINS
-    total = np.zeros(_ANGLE_BINS)
-    for p, q in np.ndindex(9, 9):
-        if np.gcd(p, q) == 1:
-            size = np.hypot(p, q)
-            drift = np.pi * size * np.abs(np.sin(angle - np.arctan2(q, p)))
-            total += (np.minimum(500, 1 / drift) / size) ** 2
-    return total
-
-
-def _twist(scene: Scene, rotations: Array, east: Array, north: Array, variant: int) -> Array:
-    """The turn of the lattice, out of a few, that keeps its rows furthest from the main edges."""
-    choices = ((np.arange(_TWISTS) + 1 + variant * _TWISTS) * _GOLDEN % 1) * np.pi / 2
-    risk = np.zeros((len(east), _TWISTS))
-    for body, edges in scene.main_edges.items():
-        x, y = (np.einsum("ni,nij,ej->ne", a, rotations[:, body], edges) for a in (east, north))
-        bins = (np.arctan2(y, x)[..., None] - choices) * (2 * _ANGLE_BINS / np.pi)
-        miscount = _miscount_by_angle()[np.floor(bins).astype(int) % _ANGLE_BINS]
-        risk += np.einsum("net,ne->nt", miscount, np.hypot(x, y) > 1e-6)
-    return np.asarray(choices[risk.argmin(axis=1)])
 
 
 def views(
@@ -100,29 +72,8 @@ def views(
     Pixels depend on the spacecraft's outline but not on how it is cut into facets. Each `variant`
     is another lattice of the same fineness. Opposite directions share their lattice.
     """
-    poses = scene.poses(sources if suns is None else suns)
-    rotations = poses[..., :9].reshape(len(sources), -1, 3, 3)
-    sense = np.where(sources @ OBLIQUE < 0, -1.0, 1.0)[:, None]
-    axis = sense * sources + 0.0
-    longitude = to_angles(axis)[1]
-    east = np.stack([-np.sin(longitude), np.cos(longitude), np.zeros(len(sources))], axis=1)
-    north = normalised(np.cross(axis, east))
-    twist = _twist(scene, rotations, east, north, variant)[:, None]
-    u = np.cos(twist) * east + np.sin(twist) * north
-    basis = np.stack([u, np.cross(axis, u), -sources], axis=1)
-
-    points = [
-        np.einsum("nij,cj->nci", rotations[:, body], corners) + poses[:, body, None, 9:]
-        for body, corners in scene.corners.items()
-    ] or [np.zeros((len(sources), 1, 3))]
-    projected = np.einsum("nai,nci->nca", basis, np.concatenate(points, axis=1))
-    # An irrational shift keeps pixels off the edges that pass through the centre.
-    shift = np.array([np.sqrt(2), np.sqrt(3)]) * (1 + variant) % 1
-    first = np.floor(projected[..., :2].min(axis=1) / pixel - shift) + shift
-    counts = np.ceil(projected[..., :2].max(axis=1) / pixel - first).astype(int) + 1
-    start = np.column_stack([first * pixel, projected[..., 2].min(axis=1) - 0.01 * scene.size])
-    axes = np.hstack([np.einsum("na,nai->ni", start, basis), basis.reshape(-1, 9)])
-    return Views(axes, counts, float(pixel), np.ascontiguousarray(poses))
+    poses = np.ascontiguousarray(scene.poses(sources if suns is None else suns))
+    return Views(*laid_out(scene, sources, poses, pixel, variant), float(pixel), poses)
 
 
 def round_down(pixel: float) -> float:

@@ -11,8 +11,6 @@ import numpy as np
 
 from forces.base.compiled import helper, inlined
 from forces.base.constants import Array
-from forces.base.vectors import Vector, cross, minus, read, turned_back
-from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
 from forces.base.simd import (
     LANES,
     absolute,
@@ -28,6 +26,8 @@ from forces.base.simd import (
     splat,
     store,
 )
+from forces.base.vectors import Vector, cross, minus, read, turned_back
+from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
 
 POSE = 12  # a row-major rotation, then a shift
 STACK = 1024

@@ -27,6 +27,12 @@ LONG_EDGE = 8
 FACET = 11
 # Light that meets a facet at a smaller cosine than this is taken to pass it by.
 GRAZING = 1e-7
+_AT_REST = np.eye(4, 3).reshape(1, 1, 12)
+
+
+def _with_bodies(vectors: dict[int, Array]) -> Array:
+    rows = (np.column_stack([own, np.full(len(own), body)]) for body, own in vectors.items())
+    return np.vstack([np.zeros((0, 4)), *rows])
 
 
 class Scene(OrientedFacets):
@@ -52,8 +58,13 @@ class Scene(OrientedFacets):
         }
 
     @cached_property
-    def main_edges(self) -> dict[int, Array]:
-        """Each body's axes, and the lines along which its largest flat faces meet."""
+    def all_corners(self) -> Array:
+        """Those corners (n, 4), each followed by its body; the centre if nothing is traced."""
+        return _with_bodies(self.corners or {0: np.zeros((1, 3))})
+
+    @cached_property
+    def main_edges(self) -> Array:
+        """Each body's axes and the lines along which its largest flat faces meet, as in `all_corners`."""
         edges = {}
         for body in self.corners:
             own = np.nonzero(self.body == body)[0]
@@ -67,7 +78,7 @@ class Scene(OrientedFacets):
             lines = np.cross(faces[:, None], faces)[np.triu_indices(len(faces), 1)]
             lines = lines[length(lines) > 0.1]
             edges[body] = np.vstack([np.eye(3), lines / length(lines)[:, None]])
-        return edges
+        return _with_bodies(edges)
 
     @cached_property
     def flats(self) -> Flats:
@@ -139,6 +150,8 @@ class Scene(OrientedFacets):
 
     def poses(self, suns: Array) -> Array:
         """Each body's rotation (row-major) and shift, (n, bodies, 12), for unit Sun directions."""
+        if self.bodies == 1:
+            return _AT_REST.repeat(len(suns), axis=0)
         _, rotations, shifts = pose(self.model.craft.joints, suns)
         shifts = shifts + rotated(rotations, self.centre) - self.centre
         return np.concatenate([rotations.reshape(len(suns), -1, 9), shifts], axis=2)
@@ -146,7 +159,7 @@ class Scene(OrientedFacets):
     @property
     def rest_pose(self) -> Array:
         """Every joint at zero, (bodies, 12)."""
-        return np.tile([*np.eye(3).ravel(), 0, 0, 0], (self.bodies, 1))
+        return _AT_REST[0].repeat(self.bodies, axis=0)
 
     def posed_triangles(self, poses: Array) -> Array:
         """All triangles in one pose (bodies, 12)."""

@@ -15,9 +15,6 @@ import numpy as np
 
 from forces.base.compiled import helper, inlined
 from forces.base.constants import Array
-from forces.base.vectors import Vector, minus, read, turned_back, write
-from raytrace.geometry.bvh import LEAF_ROWS, MOST_LEVELS, NODE_ROWS
-from raytrace.geometry.rays import POSE, crossings, inverse, splat_vector
 from forces.base.simd import (
     LANES,
     absolute,
@@ -33,6 +30,9 @@ from forces.base.simd import (
     pointer,
     store,
 )
+from forces.base.vectors import Vector, minus, read, turned_back, write
+from raytrace.geometry.bvh import LEAF_ROWS, MOST_LEVELS, NODE_ROWS
+from raytrace.geometry.rays import POSE, crossings, inverse, splat_vector
 
 # The numbers of a leg. A plane at x along an axis is met after the distance x · inverse + offset.
 _ORIGIN, _DIRECTION, _INVERSE, _OFFSET, _NEAR = range(0, 15, 3)

@@ -47,6 +47,7 @@ class Surfaces:
             old.panel[own],
             old.is_back[own],
             partner,
+            old.has_panels,
         )
         place = self.unlit_place[own] + shift
         return Surfaces(sides, self.panels, self.exposed[own], self.unlit[own], place)
@@ -264,7 +265,6 @@ def work_out_surfaces(scene: OrientedFacets) -> Surfaces:
 
     panel, panels = _group_panels(scene, owner, rear, is_back, partner, exposed)
     power = np.where(panel < 0, unlit[material] * emitting * np.repeat(scene.area, 2), 0.0)
-    sides = Sides(
-        scene.normal, scene.centroid, scene.area, scene.body, material, panel, is_back, partner
-    )
+    facets = scene.normal, scene.centroid, scene.area, scene.body
+    sides = Sides(*facets, material, panel, is_back, partner, bool(panels))
     return Surfaces(sides, panels, exposed, power, place, _disagreements(scene, panels))

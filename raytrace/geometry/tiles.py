@@ -11,9 +11,9 @@ import numpy as np
 from forces.base.compiled import inlined
 from forces.base.constants import Array
 from forces.base.directions import inner, length
+from forces.base.simd import advanced
 from forces.base.vectors import Vector, dot, read
 from raytrace.geometry.facets import Facets
-from forces.base.simd import advanced
 
 # A frame turns a point x of the rest pose into the tile coordinates U · x + u and V · x + v.
 ALONG = 0  # U, then u

@@ -146,7 +146,7 @@ class Sweep:
         total = sum(len(job.sources) for job in jobs)
         split = [self._pieces(job, total) for job in jobs]
         pieces = [piece for own in split for piece in own]
-        keys = [piece.key(self._context) for piece in pieces]
+        keys = [piece.key(self._context) for piece in pieces] if self._journal else []
         known = self._journal.finished if self._journal else {}
         outcomes = {i: known[key] for i, key in enumerate(keys) if key in known}
         todo = [i for i in range(len(pieces)) if i not in outcomes]

@@ -170,9 +170,8 @@ class ExchangeTable:
     def wrenches(self, suns: Array, pixel: float, depth: Depth) -> Array:
         """What the exchange adds to the force and the torque (n, 6), in N and N·m."""
         tracer = Tracer(self.sunlight.scene, "cpu")
-        values = partial(tracer.values, suns, pixel, depth, self.sunlight.light.flux, EVERYTHING)
-        added = values(self.rows(suns), self.zones) - values()
-        return np.asarray(added[:, :6] + added[:, 6:12])
+        flux = self.sunlight.light.flux
+        return tracer.gain_of_exchange(suns, pixel, depth, flux, self.rows(suns), self.zones)
 
 
 class Exchanged(NamedTuple):

@@ -73,7 +73,7 @@ def _inherited(old: Surfaces, small: Scene, origin: Array) -> Surfaces:
             )[1]
             partner[backs] = np.where(across_a_slab[backs], fronts[nearest], partner[backs])
     facets = small.normal, small.centroid, small.area, small.body
-    sides = Sides(*facets, old.sides.material[own], panel, is_back, partner)
+    sides = Sides(*facets, old.sides.material[own], panel, is_back, partner, old.sides.has_panels)
     return Surfaces(sides, old.panels, np.ceil(old.exposed[own]), 0.0 * own, old.unlit_place[own])
 
 

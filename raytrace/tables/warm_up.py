@@ -47,9 +47,9 @@ def compile_tracing_kernels() -> None:
     whole = np.zeros(1, np.int64)
     vectors = np.zeros((1, 3))
     one = np.ones(1)
-    sides = Sides(vectors, vectors, one, whole, whole, whole, np.zeros(1, bool), whole)
+    sides = Sides(vectors, vectors, one, whole, whole, whole, np.zeros(1, bool), whole, True)
     respond(Tallies.dark(1), sides, vectors, table[None], vectors, vectors[0], 1.0)
-    flats = Flats(np.zeros(1, np.int32), whole, one, vectors, vectors, whole, table)
+    flats = Flats(np.zeros(1, np.int32), whole, one, one, vectors, vectors, whole, table)
     make_faces_exact(flats, Tallies.dark(1), Views(table, np.ones((1, 2), int), 1.0, table[None]))
 
 

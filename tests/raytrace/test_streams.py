@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from forces.base.simd import pointer
 from forces.base.vectors import read
 from raytrace.exchange.detours import detour_shares
 from raytrace.geometry.bvh import build_bvh
 from raytrace.geometry.rays import load_vector, may_meet
 from raytrace.geometry.scene import Scene
-from forces.base.simd import pointer
 from raytrace.geometry.streams import aim, cast, nearest_of, new_stream, stream_pointers
 from tests.support import GREY, keys, part, unit
 

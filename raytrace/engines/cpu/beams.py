@@ -14,6 +14,7 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
+from forces.base.simd import advanced, pointer
 from forces.base.vectors import Vector, accumulate, dot, mirrored, plus, read, turned, write
 from forces.surface import tally
 from raytrace.engines.cpu.ledger import (
@@ -29,7 +30,6 @@ from raytrace.engines.cpu.raster import BUNDLE, LONGEST_RUN, RUN, Canvas, Frame,
 from raytrace.engines.cpu.zones import MAP, add_run, map_tiles
 from raytrace.geometry.rays import POSE, Geometry, geometry
 from raytrace.geometry.scene import BODY, FACET, GRAZING, LONG_EDGE, MATE, SPECULAR
-from forces.base.simd import advanced, pointer
 from raytrace.geometry.streams import Stream, stream_pointers
 from raytrace.geometry.tiles import FRAME, Tiling
 

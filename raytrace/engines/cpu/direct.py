@@ -17,13 +17,6 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.vectors import cross, dot, minus, plus, read, scaled, turned, turned_back, write
-from forces.surface import tally
-from raytrace.engines.cpu import triangles as tri
-from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
-from raytrace.geometry.bvh import LEAF_ROWS
-from raytrace.geometry.rays import POSE, load_vector, project, splat_vector
-from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL
 from forces.base.simd import (
     LANES,
     absolute,
@@ -46,6 +39,13 @@ from forces.base.simd import (
     splat,
     store,
 )
+from forces.base.vectors import cross, dot, minus, plus, read, scaled, turned, turned_back, write
+from forces.surface import tally
+from raytrace.engines.cpu import triangles as tri
+from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
+from raytrace.geometry.bvh import LEAF_ROWS
+from raytrace.geometry.rays import POSE, load_vector, project, splat_vector
+from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL
 
 CHUNK = 2 * LANES
 # A group is the spans of one triangle in eight rows. Each span has its first and last chunk, the column

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from forces.base.compiled import inlined
+from forces.base.simd import advanced
 from forces.base.vectors import Vector, accumulate, cross, dot, read, scaled, turned
 from forces.surface import tally
 from raytrace.geometry.rays import POSE
 from raytrace.geometry.scene import BODY, LEVEL
-from forces.base.simd import advanced
 
 
 class Ledger(NamedTuple):

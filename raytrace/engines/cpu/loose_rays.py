@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from forces.base.compiled import helper, inlined
+from forces.base.simd import advanced
 from forces.base.vectors import Vector, dot, minus, mirrored, plus, read, turned_back, write
 from raytrace.engines.cpu.ledger import (
     Ledger,
@@ -19,7 +20,6 @@ from raytrace.engines.cpu.ledger import (
 )
 from raytrace.geometry.rays import POSE
 from raytrace.geometry.scene import BODY, FACET, GRAZING, SPECULAR
-from forces.base.simd import advanced
 from raytrace.geometry.streams import Stream, aim, cast, nearest_of
 from raytrace.geometry.tiles import tile_of
 

@@ -15,11 +15,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from forces.base.compiled import helper, inlined
-from forces.base.vectors import Vector, cross, dot, minus, read, scaled, turned_back
-from raytrace.engines.cpu import triangles as tri
-from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
-from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
-from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, project, splat_vector
 from forces.base.simd import (
     LANES,
     absolute,
@@ -39,6 +34,11 @@ from forces.base.simd import (
     splat,
     store,
 )
+from forces.base.vectors import Vector, cross, dot, minus, read, scaled, turned_back
+from raytrace.engines.cpu import triangles as tri
+from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
+from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
+from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, project, splat_vector
 
 BUNDLE = 64
 LONGEST_RUN = 512

@@ -7,7 +7,6 @@ triangles. A pixel on an edge goes to one triangle only, by the top-left rule of
 from typing import Any
 
 from forces.base.compiled import inlined
-from forces.base.vectors import Vector, minus
 from forces.base.simd import (
     LANES,
     absolute,
@@ -19,6 +18,7 @@ from forces.base.simd import (
     select,
     store,
 )
+from forces.base.vectors import Vector, minus
 
 FAR = 3e38
 FACETS = 9  # the row of a leaf that holds the facets' numbers

@@ -3,6 +3,7 @@
 import numpy as np
 
 from forces.base.constants import Array
+from forces.base.simd import LANES
 from forces.surface import tally
 from raytrace.engines.cpu import beams, direct, raster
 from raytrace.engines.cpu.ledger import Ledger
@@ -11,7 +12,6 @@ from raytrace.engines.cpu.triangles import FAR, TRIANGLES
 from raytrace.engines.cpu.zones import MAP
 from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.rays import new_stack
-from forces.base.simd import LANES
 from raytrace.geometry.streams import new_stream
 
 # Of waiting beams, for each batch of runs that there is room for. Too few only make the room grow.
