@@ -142,7 +142,7 @@ def cad() -> None:
 def _gain_of_two_processes() -> float:
     """What the machine itself gives, for tracing that shares nothing."""
     code = "import sunforce, time; from forces.base.directions import spiral; "
-    code += "from forces.base.progress import thread_limit; "
+    code += "from forces.base.threads import thread_limit; "
     code += "f = lambda n: sunforce.trace_force('gps-iir', spiral(n), exchange=False); f(1)\n"
     code += "with thread_limit(1): t = time.perf_counter(); f(2500); print(time.perf_counter() - t)"
     run = partial(subprocess.check_output, [sys.executable, "-c", code], cwd=EXAMPLES.parent)

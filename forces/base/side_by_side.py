@@ -10,7 +10,8 @@ from subprocess import DEVNULL
 from typing import Any
 
 from forces.base.kernel_cache import awaits_caching
-from forces.base.progress import COMPILE_LISTENERS, checked_threads
+from forces.base.progress import COMPILE_LISTENERS
+from forces.base.threads import checked_threads
 
 _LOOK_EVERY = 0.05  # seconds
 _started: list[subprocess.Popen[bytes]] = []

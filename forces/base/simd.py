@@ -2,7 +2,8 @@
 
 These are plain LLVM vectors, so they become AVX, SSE or NEON as the processor allows. Operators
 take vectors or scalars. A vector is of float32, unless it comes from a float64 array or from
-`doubles_of`, and one operation cannot mix the two. Pointers spare the kernels reference counts and index wrap-around.
+`doubles_of`, and one operation cannot mix the two. Pointers spare the kernels reference counts
+and index wrap-around.
 """
 
 import math

@@ -17,7 +17,8 @@ from forces.base.errors import InputError, argument, warn
 from forces.base.files.atomic import write_file
 from forces.base.files.text import PathLike
 from forces.base.notebook import dataset
-from forces.base.progress import Progress, each_in_threads
+from forces.base.progress import Progress
+from forces.base.threads import each_in_threads
 from forces.base.time import iso, to_scale
 from forces.estimation.drifting_fit import DriftingFit
 from forces.estimation.fit import UnusableArcError, linearised

@@ -9,7 +9,7 @@ import numpy as np
 
 from forces.base.constants import Array
 from forces.base.errors import InputError, argument, require_positive, warn
-from forces.base.progress import each_in_threads
+from forces.base.threads import each_in_threads
 from forces.base.time import iso
 from forces.estimation.fit import UnusableArcError, linearised
 from forces.estimation.fleet import Fleet, NoModelError, observations

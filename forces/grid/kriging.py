@@ -14,8 +14,8 @@ import scipy
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.progress import in_threads
 from forces.base.simd import LANES, advanced, doubles_of, load, multiply_add, pointer, store
+from forces.base.threads import in_threads
 from forces.grid.neighbours import Neighbours
 from forces.spacecraft.joints import Joint, joint_angles
 

@@ -15,7 +15,6 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.progress import in_threads
 from forces.base.simd import (
     LANES,
     absolute,
@@ -31,6 +30,7 @@ from forces.base.simd import (
     splat,
     store,
 )
+from forces.base.threads import in_threads
 
 _NOWHERE = 1e15  # the place of the points and boxes that only fill the tree
 _BOX_MARGIN = 1e-6  # covers the rounding of a box to float32

@@ -9,7 +9,7 @@ import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import rotated
-from forces.base.progress import in_threads
+from forces.base.threads import in_threads
 from forces.grid.exchange import with_linear_exchange
 from forces.grid.response import BUS, RESPONSE, UNLIT, Responses, respond
 from forces.grid.table import EVERYTHING, Selection

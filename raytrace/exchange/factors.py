@@ -10,7 +10,7 @@ from scipy import sparse
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.errors import InputError, warn
-from forces.base.progress import in_threads
+from forces.base.threads import in_threads
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.exchange.enclosure import about_center_of_mass, emitters_of, plain_enclosure
 from raytrace.exchange.paths import Emitters, Enclosure, Paths, follow

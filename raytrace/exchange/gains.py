@@ -13,8 +13,8 @@ import numpy as np
 
 from forces.base.compiled import in_place_kernel
 from forces.base.constants import Array
-from forces.base.progress import in_threads
 from forces.base.simd import pointer
+from forces.base.threads import in_threads
 from forces.base.vectors import cross, minus, read, scaled, turned_back, write
 from forces.grid.response import HEAT, SRP
 from forces.surface.optics import INFRARED, SOLAR

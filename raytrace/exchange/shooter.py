@@ -9,7 +9,7 @@ import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import inner
-from forces.base.progress import each_in_threads
+from forces.base.threads import each_in_threads
 from forces.grid.exchange import exchange_columns
 from forces.thermal.panel import panel_laws
 from raytrace.exchange import sources as src

@@ -4,7 +4,7 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.progress import in_threads
+from forces.base.threads import in_threads
 from forces.base.vectors import Vector, accumulate, plus, read, scaled, tangents, triangle_point
 from raytrace.geometry.rays import Geometry, geometry, nearest_in_body, new_stack
 from raytrace.geometry.shells import OrientedFacets

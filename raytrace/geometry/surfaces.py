@@ -265,6 +265,6 @@ def work_out_surfaces(scene: OrientedFacets) -> Surfaces:
 
     panel, panels = _group_panels(scene, owner, rear, is_back, partner, exposed)
     power = np.where(panel < 0, unlit[material] * emitting * np.repeat(scene.area, 2), 0.0)
-    facets = scene.normal, scene.centroid, scene.area, scene.body
-    sides = Sides(*facets, material, panel, is_back, partner, bool(panels))
+    geometry = scene.normal, scene.centroid, scene.area, scene.body
+    sides = Sides(*geometry, material, panel, is_back, partner, bool(panels))
     return Surfaces(sides, panels, exposed, power, place, _disagreements(scene, panels))

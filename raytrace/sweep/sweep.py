@@ -3,7 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from contextlib import closing
 from pathlib import Path
 from typing import Any, Protocol
@@ -12,7 +12,8 @@ import numpy as np
 
 from forces.base.constants import SOLAR_CONSTANT, Array
 from forces.base.errors import match_name
-from forces.base.progress import Progress, checked_threads, silent
+from forces.base.progress import Progress, silent
+from forces.base.threads import Pool, checked_threads
 from forces.base.version import VERSION
 from forces.grid.exchange import with_exchange
 from forces.grid.table import total_wrench
@@ -36,7 +37,10 @@ _EXCHANGE_AT_ONCE = 8192  # directions; all of a fine grid would double its memo
 # pixels, within the given directions, which keeps Python's share small.
 _FEWEST_PIECES = 32
 _SHORT_PIXELS = 1e7
-_SHORT_DIRECTIONS = (4, 32)
+_SHORT_DIRECTIONS = (4, 48)
+# Toward its end, what is left makes at least so many pieces, down to so many times shorter ones.
+_PIECES_LEFT = 3
+_LAST_SHORTER = 6
 
 
 class Exchange(Protocol):
@@ -53,7 +57,7 @@ class _LocalRunner:
         self._worker = worker
         self._engine = worker.tracer().engine
         self._threads = threads
-        self._pool = ThreadPoolExecutor(threads)
+        self._pool = Pool(threads)
 
     def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Outcome]]:
         if self._threads == 1 or not self._engine.threaded:
@@ -128,23 +132,32 @@ class Sweep:
         if self._runner is not None:
             self._runner.close()
 
-    def _pieces(self, job: Job, total: int) -> list[Job]:
-        """`total` counts the directions of all the jobs that run together."""
+    def _pieces(self, job: Job, total: int, later: int) -> list[Job]:
+        """`total` counts the directions of all the jobs that run together, and `later` those after `job`."""
         work = pixels_per_view(self.scene, job.pixel) + _PIXELS_PER_FACET * self.scene.traced
-        size = int(
+        most = int(
             np.clip(_PIXELS_PER_PIECE.get(self._engine, _USUAL_PIXELS) / work, 1, _MOST_DIRECTIONS)
         )
+        least = most
         if self._engine not in ("cuda", "opencl"):
             short = int(np.clip(_SHORT_PIXELS / work, *_SHORT_DIRECTIONS))
-            size = min(size, max(short, total // _FEWEST_PIECES))
-        size += size % 2  # opposite directions stay together
-        return [job.piece(start, size) for start in range(0, len(job.sources), size)]
+            most = min(most, max(short, total // _FEWEST_PIECES))
+            least = min(most, short // _LAST_SHORTER + 1)
+        pieces = []
+        start = 0
+        while start < len(job.sources):
+            size = min(max((len(job.sources) - start + later) // _PIECES_LEFT, least), most)
+            size += size % 2  # opposite directions stay together
+            pieces.append(job.piece(start, size))
+            start += size
+        return pieces
 
     def run(self, stage: str, jobs: Sequence[Job]) -> list[Outcome]:
         """One outcome per job, however long the job is."""
         self._runner = self._runner or self._started_runner()
         total = sum(len(job.sources) for job in jobs)
-        split = [self._pieces(job, total) for job in jobs]
+        later = total - np.cumsum([len(job.sources) for job in jobs])
+        split = [self._pieces(job, total, int(own)) for job, own in zip(jobs, later, strict=True)]
         pieces = [piece for own in split for piece in own]
         keys = [piece.key(self._context) for piece in pieces] if self._journal else []
         known = self._journal.finished if self._journal else {}

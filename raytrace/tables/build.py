@@ -1,10 +1,10 @@
 """From a spacecraft to a grid or a Fourier series."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -13,8 +13,10 @@ import numpy as np
 from forces.base.constants import Array
 from forces.base.directions import circle, circle_angles
 from forces.base.errors import InputError, argument, warn
-from forces.base.progress import thread_limit
+from forces.base.side_by_side import is_compiling
+from forces.base.threads import SpareWork, thread_limit
 from forces.grid.contents import Provenance
+from forces.grid.face_tables import FaceTables
 from forces.grid.grid import Grid, bands_for
 from forces.grid.gridfile import HIGHEST_ORDER
 from forces.grid.jumps import jumps_on_xz_circle
@@ -30,6 +32,7 @@ from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
 from raytrace.geometry.lattice import checked_pixel
+from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome
 from raytrace.sweep.sweep import Sweep
 from raytrace.tables.accuracy import (
@@ -51,8 +54,14 @@ from raytrace.tables.accuracy import (
 from raytrace.tables.derivatives import trace_wing_response
 from raytrace.tables.exchange_table import Exchanged, exchanged
 from raytrace.tables.face_tracing import needs_faces, trace_faces
+from raytrace.tables.gas_tables import Shadows
 from raytrace.tables.jump_samples import with_jumps
-from raytrace.tables.planet_tables import ALONE_BANDS, PlanetTables, trace_planet_tables
+from raytrace.tables.planet_tables import (
+    ALONE_BANDS,
+    PlanetTables,
+    gas_shadows,
+    trace_planet_tables,
+)
 from raytrace.tables.sampling import KRIGED_NOISE
 from raytrace.tables.settings import DEFAULT_STEP, Settings
 from raytrace.tables.terms import Budget, Terms
@@ -79,6 +88,13 @@ _CIRCLE_PROBES = 97
 _CIRCLE_SHIFT = 0.01
 
 
+class _Unswept(NamedTuple):
+    """The tables that need no sweep. They fill the gaps that it leaves on the cores."""
+
+    faces: FaceTables | None
+    shadows: Shadows | None
+
+
 class _Build(NamedTuple):
     """What the steps of one build share."""
 
@@ -87,6 +103,14 @@ class _Build(NamedTuple):
     sweep: Sweep
     job: Job  # with the pixel and the depth
     exchange: Exchanged
+    unswept: Callable[[], _Unswept]
+
+
+def _unswept(scene: Scene, settings: Settings) -> _Unswept:
+    faces = None
+    if settings.planet_light or needs_faces(scene):
+        faces = trace_faces(scene, exchange=bool(settings.exchange))
+    return _Unswept(faces, gas_shadows(scene, settings) if settings.planet_light else None)
 
 
 def _targets(settings: Settings, exchange: Exchanged, aim: float) -> Array:
@@ -125,13 +149,16 @@ def _building(
             settings.checkpoint,
             settings.progress,
         )
-        with closing(sweep):
+        # A first build leaves no core idle, since a second process compiles these tables' kernels.
+        spare = SpareWork(partial(_unswept, scene, settings), ahead=not is_compiling())
+        with closing(sweep), closing(spare):
             exchange = Exchanged(None)
             if settings.exchange:
                 exchange = exchanged(sweep, tolerances, depth, suns)
             if exchange.table is not None:
                 sweep.add_exchange(exchange.table)
-            yield _Build(model, settings, sweep, Job(np.zeros((0, 3)), pixel, depth), exchange)
+            job = Job(np.zeros((0, 3)), pixel, depth)
+            yield _Build(model, settings, sweep, job, exchange, cache(spare.result))
 
 
 def _pixel_aims(build: _Build) -> Array | None:
@@ -188,7 +215,8 @@ def _with_gas_of(closed: Spacecraft, planet: PlanetTables, build: _Build) -> Pla
     settings = build.settings
     scene = scene_of(without_hidden(closed), open_gaps=False)
     with closing(Sweep(scene, "cpu", settings.threads, progress=settings.progress)) as sweep:
-        own = trace_planet_tables(sweep, build.job._replace(depth=Depth(0)), settings, None)
+        job = build.job._replace(depth=Depth(0))
+        own = trace_planet_tables(sweep, job, settings, None, partial(gas_shadows, scene, settings))
     return planet._replace(gas=own.gas, drag_error=own.drag_error)
 
 
@@ -201,16 +229,13 @@ def _finished(
     sunlit: Outcome | None = None,
 ) -> T:
     """`table` with its planet tables, drawing and provenance."""
-    model, settings, sweep, job, _ = build
+    model, settings, sweep, job, _, unswept = build
     _warn_of_errors(build, errors, probes)
     planet = PlanetTables()
     if settings.planet_light:
-        planet = trace_planet_tables(sweep, job, settings, sunlit)
+        planet = trace_planet_tables(sweep, job, settings, sunlit, lambda: unswept().shadows)
     if settings.planet_light and model.in_gas is not None:
         planet = _with_gas_of(model.in_gas, planet, build)
-    faces = None
-    if settings.planet_light or needs_faces(sweep.scene):
-        faces = trace_faces(sweep.scene, exchange=bool(settings.exchange))
     provenance = Provenance(
         source=Path(model.source).name,
         model_text=model.text,
@@ -232,7 +257,7 @@ def _finished(
         planet_response=planet.light,
         gas_response=planet.gas,
         planet_wrench=planet.wrench,
-        face_tables=faces,
+        face_tables=unswept().faces,
         drawing=to_drawing(model) if settings.geometry else None,
         wing_response=trace_wing_response(model) if model.craft.satellites else None,
     )

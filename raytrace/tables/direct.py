@@ -9,7 +9,7 @@ import numpy as np
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import OBLIQUE, rms_length
 from forces.base.errors import warn
-from forces.base.progress import in_threads
+from forces.base.threads import in_threads
 from forces.grid.response import LIT_AREA, STRIKE
 from forces.grid.table import EVERYTHING, TOTAL_FORCE
 from forces.surface.gas import Gas, molecular_beams

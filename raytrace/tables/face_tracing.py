@@ -6,7 +6,7 @@ import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import rotated, rotated_back
-from forces.base.progress import in_threads
+from forces.base.threads import in_threads
 from forces.grid.face_tables import FaceTables
 from forces.grid.lookup import distinct_nodes
 from forces.spacecraft.poses import PoseBlend, sample_suns
@@ -36,7 +36,9 @@ _DEPTH = Depth(6, 0.02)
 _FEW_RAYS = (40_000, 2)
 _MANY_RAYS = (400_000, 4)
 _FEWEST_RAYS = 50
-_DIRECTIONS_AT_ONCE = 68  # a quarter of the rough table
+# Pieces of so many take some milliseconds, and so fit the gaps between a sweep's runs.
+_RAYS_AT_ONCE = 5000
+_DIRECTIONS_AT_ONCE = 34
 
 
 class _FaceTracer:
@@ -79,19 +81,24 @@ class _FaceTracer:
         sources = emitters_of(group, self._grouping.area, np.append(rays, 0))
         absorbed = np.zeros((len(self._pose_suns), count, count))
         gains = np.zeros((len(self._pose_suns), count, 2, 3))
-        for k, poses in enumerate(scene.poses(self._pose_suns)):
-            for face in np.nonzero(self._area)[0]:
-                paths = follow(scene.bvh, poses, enclosure, sources, int(face), band, k)
+        poses = scene.poses(self._pose_suns)
+
+        def send(pairs: Array) -> None:
+            for k, face in pairs.tolist():
+                paths = follow(scene.bvh, poses[k], enclosure, sources, face, band, k)
                 absorbed[k, face] = paths.absorbed[:count] / rays[face]
                 gains[k, face] = paths.gain.reshape(2, 3) / LIGHT_SPEED
-            own = poses[self._body]
-            gains[k, :, 1] -= np.cross(own[:, 9:], gains[k, :, 0])
-            gains[k] = rotated_back(own[:, None, :9].reshape(-1, 1, 3, 3), gains[k])
+
+        pairs = np.argwhere(np.tile(self._area > 0, (len(poses), 1)))
+        in_threads(send, np.array_split(pairs, self._rays // _RAYS_AT_ONCE))
+        own = poses[:, self._body]
+        gains[:, :, 1] -= np.cross(own[..., 9:], gains[:, :, 0])
+        gains = rotated_back(own[..., :9].reshape(len(poses), -1, 1, 3, 3), gains)
         return absorbed, gains.reshape(-1, count, 6)
 
     @cached_property
     def _paths(self) -> list[tuple[Array, Array]]:
-        return in_threads(self._diffuse_paths, [SOLAR, INFRARED])
+        return [self._diffuse_paths(band) for band in (SOLAR, INFRARED)]
 
     def faces(self) -> Faces:
         scene = self._scene

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forces.base.constants import SOLAR_CONSTANT, Array
-from forces.base.progress import in_threads, thread_limit
+from forces.base.threads import in_threads, thread_limit
 from forces.grid import response
 from forces.grid.kriging import Weights
 from forces.grid.table import own_patches

@@ -1,12 +1,12 @@
 """Completes the tables for drag with the bodies' shadows on each other, and finds their error."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from forces.base.constants import Array
 from forces.base.directions import inner, progressive
-from forces.base.progress import Progress, in_threads
+from forces.base.threads import in_threads
 from forces.grid.lookup import distinct_nodes
 from forces.grid.planet_response import PlanetResponse
 from forces.grid.response import STRIKE
@@ -35,26 +35,28 @@ _RINGS_AND_SPOKES = (20, 24)  # of the molecular beams that those are drawn from
 _NOISE_KEPT = 0.1
 
 
-def with_shadows(
-    alone: PlanetResponse, scene: Scene, poses: int | None, progress: Progress, *, rough: bool
-) -> PlanetResponse:
-    """The tables of the bodies `alone`, corrected in at least so many `poses`."""
+class Shadows(NamedTuple):
+    """As in a PlanetResponse."""
+
+    pose_suns: Array
+    together: Array
+
+
+def trace_shadows(scene: Scene, poses: int | None, *, rough: bool) -> Shadows | None:
+    """What corrects the tables of the bodies alone, in at least so many `poses`; None for one body."""
     if len(scene.corners) < 2:
-        return alone
+        return None
     bands, count, spacing, most = _ROUGH if rough and poses is None else _USUAL
     if poses is not None and poses > most:
         spacing *= most / poses
         most = poses
-    suns = sample_suns(alone.joints, spacing, most)
+    suns = sample_suns(scene.model.craft.joints, spacing, most)
     if len(suns) <= _FEW_POSES and not rough:
         bands = _CLOSER_NODES
     nodes, index = distinct_nodes(bands)
     points = surface_points(scene, count)
-    progress("drag", 0, len(suns))
     lost = in_threads(lambda own: lost_beams(scene, points, own, nodes), scene.poses(suns))
-    progress("drag", len(suns), len(suns))
-    together = np.moveaxis(np.array(lost, "f4")[:, index], 3, 1)
-    return replace(alone, pose_suns=suns, together=together)
+    return Shadows(suns, np.moveaxis(np.array(lost, "f4")[:, index], 3, 1))
 
 
 def drag_error(tables: PlanetResponse, sweep: Sweep, pixel: float) -> float:

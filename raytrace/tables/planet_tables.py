@@ -24,7 +24,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome
 from raytrace.sweep.sweep import Sweep
 from raytrace.tables.creases import Creases, creases_of
-from raytrace.tables.gas_tables import drag_error, with_shadows
+from raytrace.tables.gas_tables import Shadows, drag_error, trace_shadows
 from raytrace.tables.planet_error import planet_light_error
 from raytrace.tables.sampling import first_nodes
 from raytrace.tables.settings import Settings
@@ -201,16 +201,28 @@ class PlanetTables(NamedTuple):
     wrench: PlanetResponse | None = None
 
 
+def _is_rough(settings: Settings) -> bool:
+    return (settings.step or 0) > _ROUGH_STEP
+
+
+def gas_shadows(scene: Scene, settings: Settings) -> Shadows | None:
+    return trace_shadows(scene, settings.planet_poses, rough=_is_rough(settings))
+
+
 def trace_planet_tables(
-    sweep: Sweep, job: Job, settings: Settings, sunlit: Outcome | None
+    sweep: Sweep,
+    job: Job,
+    settings: Settings,
+    sunlit: Outcome | None,
+    shadows: Callable[[], Shadows | None],
 ) -> PlanetTables:
     """`sunlit` is the sweep's own result at all nodes of a grid, row by row, if there is one.
 
-    It serves as it is for a spacecraft with no joints.
+    It serves as it is for a spacecraft with no joints. `shadows` gives the scene's `gas_shadows`.
     """
     scene = sweep.scene
     sparse = (settings.step, settings.pixel, settings.planet_poses) == (None, None, None)
-    rough = (settings.step or 0) > _ROUGH_STEP
+    rough = _is_rough(settings)
     across = _SPARSE_PIXELS_ACROSS if sparse else _PIXELS_ACROSS
     pixel = max(job.pixel, round_down(typical_width(scene) / across))
     faintest = _SPARSE_FAINTEST if sparse and job.depth.faintest else _FAINTER * job.depth.faintest
@@ -222,7 +234,11 @@ def trace_planet_tables(
     *alone, gas = _bodies_alone(sweep, coarse, samples, sunlit)
     suns, nodes = _poses(scene, settings.planet_poses, sparse=sparse, rough=rough)
     light, wrench = _together(alone, sweep, coarse, suns, nodes)
-    gas = with_shadows(gas, scene, settings.planet_poses, sweep.progress, rough=rough)
+    if len(scene.corners) > 1:
+        sweep.progress("drag", 0, 1)
+    if (shaded := shadows()) is not None:
+        gas = replace(gas, **shaded._asdict())
+        sweep.progress("drag", 1, 1)
     judging = job._replace(pixel=max(job.pixel, round_down(pixel / 2)))
     errors = planet_light_error(light, sweep, judging), drag_error(gas, sweep, judging.pixel)
     return PlanetTables(light, gas, *errors, wrench)

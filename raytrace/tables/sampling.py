@@ -178,7 +178,7 @@ class Sampler:
         gap = distances[:, 0]
         score = np.sqrt(variance[near].mean(axis=1)) * gap**_DISTANCE_POWER
         clump = max(_SMALLEST_CLUMP, int(_CLUMP_SHARE * len(self._nodes) / len(self.suns)))
-        order = np.argsort(-score, kind="stable")[: clump * count]
+        order = np.argsort(-score)[: clump * count]
         order = order[gap[order] > _TOO_CLOSE * np.pi / self.bands]
         apart = Neighbours(self._choice_points[order]).thinned(_APART * gap[order], count)
         new = self._choices[order[apart]]

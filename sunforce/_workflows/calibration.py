@@ -14,7 +14,7 @@ import numpy as np
 from forces.base.constants import DAY, Array
 from forces.base.errors import warn
 from forces.base.files.schema import as_toml
-from forces.base.progress import each_in_threads, thread_limit
+from forces.base.threads import each_in_threads, thread_limit
 from forces.base.time import iso
 from forces.base.version import VERSION
 from forces.estimation.calibration import summary

@@ -10,7 +10,7 @@ import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, SOLAR_CONSTANT
 from forces.base.directions import inner
-from forces.base.progress import thread_limit
+from forces.base.threads import thread_limit
 from forces.estimation import prediction, validation
 from forces.estimation.prediction import Prediction
 from forces.estimation.statistics import Validation

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from forces.base.directions import rms_length
-from forces.base.progress import thread_limit
+from forces.base.threads import thread_limit
 from forces.grid.table import EVERYTHING
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines import selection

@@ -8,7 +8,7 @@ import numpy as np
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import spiral, unit_vectors
 from forces.base.errors import argument, warn
-from forces.base.progress import checked_threads
+from forces.base.threads import checked_threads
 from forces.grid.response import HEAT, LIT_AREA, SRP, respond
 from forces.surface.optics import SOLAR
 from forces.surface.tally import Tallies
