@@ -98,16 +98,16 @@ class SpareWork(Generic[T]):
     """Work whose result is needed late. It goes on while the pools leave a core idle.
 
     It can pause or be given up before each call of an `in_threads`, so those should be short. Once its
-    result is due, it takes all the threads. On one thread, or if not `ahead`, it only starts then.
+    result is due, it takes all the threads. On one thread it only starts then.
     """
 
-    def __init__(self, work: Callable[[], T], *, ahead: bool = True) -> None:
+    def __init__(self, work: Callable[[], T]) -> None:
         self._work = work
         self._threads = checked_threads(None)
         self._is_due = False
         self._is_closed = False
         self._thread = ThreadPoolExecutor(1)
-        self._future = self._thread.submit(self._run) if ahead and self._threads > 1 else None
+        self._future = self._thread.submit(self._run) if self._threads > 1 else None
 
     def _run(self) -> T:
         _THREADS.set(self._threads)

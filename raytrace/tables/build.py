@@ -13,7 +13,7 @@ import numpy as np
 from forces.base.constants import Array
 from forces.base.directions import circle, circle_angles
 from forces.base.errors import InputError, argument, warn
-from forces.base.side_by_side import is_compiling
+from forces.base.side_by_side import finish_compiling
 from forces.base.threads import SpareWork, thread_limit
 from forces.grid.contents import Provenance
 from forces.grid.face_tables import FaceTables
@@ -65,7 +65,7 @@ from raytrace.tables.planet_tables import (
 from raytrace.tables.sampling import KRIGED_NOISE
 from raytrace.tables.settings import DEFAULT_STEP, Settings
 from raytrace.tables.terms import Budget, Terms
-from raytrace.tables.warm_up import FOR_A_TABLE, compile_last_tables, finish_warm_up, start_warm_up
+from raytrace.tables.warm_up import start_warm_up
 
 # A grid gets more samples if its estimated error is above this share of the tolerance, and above
 # the aim by more than the leeway. Each further round has tighter targets.
@@ -134,13 +134,13 @@ def _building(
         depth = depth._replace(roulette=_ROULETTE)
     with thread_limit(settings.threads):
         if model.traced:
-            start_warm_up(*FOR_A_TABLE, compile_last_tables)
+            start_warm_up(exchange=bool(settings.exchange), table=True)
         scene = scene_of(without_hidden(model), open_gaps=bool(settings.exchange))
         pixel = checked_pixel(scene, settings.pixel, directions)
         if has_tolerance and settings.pixel is None:
             require_affordable(scene, tolerances)
         warn_of_model(scene, pixel)
-        finish_warm_up(scene, exchange=bool(settings.exchange))
+        finish_compiling()
         sweep = Sweep(
             scene,
             settings.engine,
@@ -149,8 +149,7 @@ def _building(
             settings.checkpoint,
             settings.progress,
         )
-        # A first build leaves no core idle, since a second process compiles these tables' kernels.
-        spare = SpareWork(partial(_unswept, scene, settings), ahead=not is_compiling())
+        spare = SpareWork(partial(_unswept, scene, settings))
         with closing(sweep), closing(spare):
             exchange = Exchanged(None)
             if settings.exchange:

@@ -9,6 +9,7 @@ import numpy as np
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import OBLIQUE, rms_length
 from forces.base.errors import warn
+from forces.base.side_by_side import finish_compiling
 from forces.base.threads import in_threads
 from forces.grid.response import LIT_AREA, STRIKE
 from forces.grid.table import EVERYTHING, TOTAL_FORCE
@@ -29,7 +30,7 @@ from raytrace.geometry.lattice import checked_pixel, default_pixel
 from raytrace.geometry.scene import Scene
 from raytrace.tables.accuracy import DEFAULT_TOLERANCE
 from raytrace.tables.exchange_table import ExchangeTable, fresh_exchange
-from raytrace.tables.warm_up import finish_warm_up, start_warm_up
+from raytrace.tables.warm_up import start_warm_up
 
 _TOLERANCE = 1e-4  # of mirrored light that is not followed
 # The exchange's error that is aimed at, and that which draws a warning, as shares of the force.
@@ -95,13 +96,13 @@ def traced_values(
 ) -> Array:
     """SRP wrench, recoil wrench and lit area (n, 13) for unit Sun vectors."""
     if model.traced:
-        start_warm_up()
+        start_warm_up(exchange=exchange, table=False)
     depth = depth_for(reflections, _TOLERANCE)
     model = without_hidden(model)
     pixel = checked_pixel(Scene(model), pixel, len(suns))
     scene = scene_of(model, open_gaps=exchange)
     warn_of_model(scene, pixel)
-    finish_warm_up(scene, exchange=exchange)
+    finish_compiling()
     tracer = Tracer(scene, engine)
     wanted = exchange and len(suns) and can_exchange(scene)
     added = _exchange(tracer, suns, flux, pixel, depth) if wanted else (None, None)

@@ -1,42 +1,64 @@
-"""Shares the compiling of a first trace between two processes.
+"""The tasks into which the compiling of a first trace or build is cut, for forces.base.side_by_side.
 
-The second compiles the beam tracer and the surface laws, and then what a table needs later on. This one
-compiles the geometry's kernels as it loads the spacecraft, and then those of the exchange.
+No two compile the same kernel. The geometry's kernels are left to the first process, which compiles
+them as it loads the spacecraft, while the second is at the long first task.
 """
 
-from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from forces.base.compiled import compile_for
 from forces.base.constants import SOLAR_CONSTANT
 from forces.base.directions import spiral
-from forces.base.side_by_side import compile_beside, is_compiling, wait_for
-from forces.grid.response import Sides, respond
-from forces.grid.warm_up import compile_grid_kernels, compile_kriging
+from forces.base.side_by_side import Task, compile_beside
+from forces.grid.response import TRACED, Responses, respond
+from forces.grid.warm_up import FOR_A_GRID, compile_recoil
+from forces.surface.optics import SOLAR
 from forces.surface.tally import Tallies
-from forces.thermal.patches import PATCH, recoil
+from forces.thermal.patches import PATCH
 from meshes.assembly import find_model, read_model
 from raytrace.engines.cpu import beams
-from raytrace.engines.cpu.direct import light_views
-from raytrace.engines.cpu.workspace import DirectWorkspace, Workspace
+from raytrace.engines.cpu.engine import CpuEngine
+from raytrace.engines.cpu.workspace import Workspace
+from raytrace.engines.depth import Depth
 from raytrace.engines.exact_faces import make_faces_exact
 from raytrace.engines.shading import lost_beams, surface_points
-from raytrace.exchange.exchange import can_exchange
-from raytrace.exchange.packets import WHOLE
-from raytrace.exchange.shooter import Shooter
+from raytrace.engines.zone_gains import add_zone_gains
+from raytrace.exchange import sources as src
+from raytrace.exchange.enclosure import emitters_of, plain_enclosure
+from raytrace.exchange.gains import GainTable
+from raytrace.exchange.packets import GAIN, WHOLE
+from raytrace.exchange.paths import follow
+from raytrace.exchange.sending import add_gains
+from raytrace.exchange.shooter import Batch, Shooter, follow_on_cpu
+from raytrace.exchange.sources import Shots
+from raytrace.exchange.walls import walls_of
 from raytrace.geometry.bvh import Bvh
-from raytrace.geometry.flats import Flats
-from raytrace.geometry.lattice import Views
+from raytrace.geometry.lattice import Views, views
 from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING
-from raytrace.tables.face_tracing import trace_faces
 
 _FEW_POINTS = 50
+_SUNS = spiral(1)
 
 
-def compile_tracing_kernels() -> None:
-    """On arrays of the right kinds that hold nothing."""
+@cache
+def _scene() -> Scene:
+    return Scene(read_model(find_model("gps-iir")))
+
+
+def _no_view() -> Views:
+    return Views(np.zeros((1, 12)), np.ones((1, 2), np.int64), 1.0, _scene().poses(_SUNS))
+
+
+def _no_batch() -> Batch:
+    shots = Shots(_SUNS, _scene().poses(_SUNS), np.zeros(1, np.int64), 1.0)
+    return Batch(shots, shots.seeds, np.zeros((0, src.SOURCE)), np.zeros((0, GAIN)), shots.seeds, 0)
+
+
+def compile_beams() -> None:
+    """On arrays of the right kinds that hold nothing, since no scene can be made yet."""
     trees = np.zeros((1, 8, 8), "f4")
     work = Workspace(Bvh(trees, trees, np.zeros(1)), 1, 2)
     table = np.zeros((1, 12))
@@ -44,46 +66,59 @@ def compile_tracing_kernels() -> None:
     memory = work.stack, work.surfaces, work.buffers, work.ledger
     compile_for(beams.trace_views, *scene, *memory, NO_TILING, table, table)
 
-    whole = np.zeros(1, np.int64)
-    vectors = np.zeros((1, 3))
-    one = np.ones(1)
-    flags = np.zeros(1, bool)
-    sides = Sides(vectors, vectors, one, whole, whole, whole, flags, whole, has_panels=True)
-    respond(Tallies.dark(1), sides, vectors, table[None], vectors, vectors[0], 1.0)
-    flats = Flats(np.zeros(1, np.int32), whole, one, one, vectors, vectors, whole, table)
-    make_faces_exact(flats, Tallies.dark(1), Views(table, np.ones((1, 2), int), 1.0, table[None]))
+
+def compile_layout() -> None:
+    views(_scene(), _SUNS, 1.0)
+
+
+def compile_exact_faces() -> None:
+    make_faces_exact(_scene().flats, Tallies.dark(1), _no_view())
+
+
+def compile_surface_laws() -> None:
+    laws = _scene().surfaces.sides, _scene().coefficients(SOLAR)
+    respond(Tallies.dark(1), *laws, _no_view().poses, _SUNS, _SUNS[0], 1.0)
+
+
+def compile_sources() -> None:
+    sunlight = Shooter.of_sunlight(_scene(), 1, SOLAR_CONSTANT)
+    list(sunlight.each_batch(len, _SUNS, np.zeros(1, int), _FEW_POINTS))
+
+
+def compile_packets() -> None:
+    batch = _no_batch()
+    follow_on_cpu(_scene(), walls_of(_scene()), batch, WHOLE)
+    add_gains(batch.sources, batch.gains, batch.gains)
+
+
+def compile_own_gains() -> None:
+    table = GainTable(_scene(), walls_of(_scene()), 0.0)
+    table.grow([table.samples_of(_no_batch())])
+    found = Responses(np.zeros((0, TRACED)), np.zeros(1, np.int64), np.zeros((0, PATCH)))
+    zones = table.zone_gains(SOLAR_CONSTANT)
+    add_zone_gains(zones, SOLAR, np.zeros((0, 0)), _no_view().poses, _SUNS, _SUNS[0], found)
 
 
 def compile_direct_light() -> None:
-    """The raster of direct light, which only builds need."""
-    work = DirectWorkspace(1)
-    whole = np.zeros(1, np.int64)
-    table = np.zeros((1, 12))
-    scene = np.zeros((1, 8, 8), "f4"), whole, table
-    views = table[None], table, table, np.zeros(1, bool)
-    compile_for(light_views, *scene, *views, tuple(work.screen), whole, work.sides, work.light)
+    list(CpuEngine(_scene()).trace(_no_view(), Depth(0), SOLAR))
 
 
-def compile_last_tables() -> None:
-    """The kernels for drag and for temperatures, which a build needs last."""
-    scene = Scene(read_model(find_model("gps-iir")))
-    lost_beams(scene, surface_points(scene, _FEW_POINTS), scene.poses(spiral(1))[0], spiral(1))
-    trace_faces(scene, exchange=True)
+def compile_gas_shadows() -> None:
+    lost_beams(_scene(), surface_points(_scene(), _FEW_POINTS), _scene().rest_pose, _SUNS)
 
 
-# What the second process compiles for a grid or a series, in the order in which a build needs it.
-FOR_A_TABLE = (compile_kriging, compile_direct_light, compile_grid_kernels)
+def compile_diffuse_paths() -> None:
+    scene = _scene()
+    walls = plain_enclosure(scene)
+    sources = emitters_of(walls.group, np.ones(len(walls.group)), np.ones(1))
+    follow(scene.bvh, scene.rest_pose, walls, sources, 0, SOLAR, 0)
 
 
-def start_warm_up(*later: Callable[[], None]) -> None:
-    """`later` compile what else the work will need. Only a process's first call counts."""
-    compile_beside(beams.trace_views, [compile_tracing_kernels, *later])
-
-
-def finish_warm_up(scene: Scene, *, exchange: bool) -> None:
-    if not is_compiling():
-        return
-    recoil(np.zeros((1, 1)), np.zeros((1, 1, PATCH)), 0.0)
-    if exchange and can_exchange(scene):
-        Shooter.of_sunlight(scene, 1, SOLAR_CONSTANT).rows(WHOLE, spiral(1), np.zeros(1, int), 10)
-    wait_for(beams.trace_views, "beams")
+def start_warm_up(*more: Task, exchange: bool, table: bool) -> None:
+    """`more` compile what else the work will need. The short tasks come last, to end together."""
+    tasks = [compile_beams, *more]
+    tasks += [compile_own_gains] * (exchange and table)
+    tasks += [compile_sources, compile_packets] * exchange
+    tasks += [compile_surface_laws, compile_exact_faces]
+    tasks += [compile_direct_light, compile_diffuse_paths, *FOR_A_GRID, compile_gas_shadows] * table
+    compile_beside(beams.trace_views, [*tasks, compile_layout, compile_recoil])

@@ -14,7 +14,7 @@ from forces.grid.exchange import as_exchange
 from forces.grid.lookup import interpolate
 from forces.grid.response import TRACED
 from forces.scenario.warm_up import SHORT_FLIGHT, compile_orbit_kernels
-from raytrace.tables.warm_up import FOR_A_TABLE, start_warm_up
+from raytrace.tables.warm_up import start_warm_up
 from sunforce._api.exports import fit_box_wing
 from sunforce._api.models import load_model
 from sunforce._api.orbits import propagate
@@ -60,7 +60,7 @@ def warm_up() -> Path:
             "compiled code cannot be kept here; set NUMBA_CACHE_DIR to a folder that you can write "
             "to, and use the release of numba that sunforce asks for"
         )
-    start_warm_up(*FOR_A_TABLE, compile_orbit_kernels)
+    start_warm_up(compile_orbit_kernels, exchange=True, table=True)
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")
         trace_force("gps-iir", _SUN, engine="cpu")

@@ -63,14 +63,14 @@ def flight_table(
     from meshes.spacecraft import Spacecraft
     from raytrace.tables.build import build_grid, build_series
     from raytrace.tables.settings import Settings
-    from raytrace.tables.warm_up import FOR_A_TABLE, start_warm_up
+    from raytrace.tables.warm_up import start_warm_up
     from sunforce._workflows.models import loaded_model
 
     if not isinstance(model, Spacecraft | Mapping):
         model = find_model(model, folder)
     model = loaded_model(model)
     if model.traced:
-        start_warm_up(*FOR_A_TABLE, compile_orbit_kernels)
+        start_warm_up(compile_orbit_kernels, exchange=True, table=True)
     if law is not None and law != "given":
         law = match_name(law, ATTITUDE_LAWS, "the attitude law")
     settings = Settings(tolerance=tolerance, geometry=False, progress=progress)
