@@ -10,8 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from forces.base.compiled import kernel
+from forces.base.compiled import in_place_kernel
 from forces.base.constants import Array
+from forces.base.simd import advanced, pointer
 from forces.base.vectors import accumulate, cross, read, turned, turned_back
 from forces.grid.lookup import add_interpolated, cell
 from forces.spacecraft.joints import Joint, pose
@@ -25,17 +26,23 @@ PANELS = 7
 TORQUE = RECOIL  # A table of wrenches has the push's torque there, about the centre of mass.
 
 
-@kernel
+@in_place_kernel
 def _sum_bodies(
-    tables: Array, rotations: Array, levers: Array, sources: Array, flux: Array
-) -> Array:
+    result: Array,
+    tables: Array,
+    rotations: Array,
+    levers: Array,
+    sources: Array,
+    flux: Array,
+    own: Array,
+) -> None:
+    """`own` (band, columns) is scratch."""
     bands = tables.shape[2] - 1
     columns = tables.shape[4]
-    result = np.zeros((len(sources), 2, columns))
-    own = np.zeros((2, columns))
     for n in range(len(sources)):
         for body in range(len(tables)):
-            own[:] = 0.0
+            for k in range(2 * columns):
+                pointer(own)[k] = 0.0
             rotation = rotations[n, body]
             for m in range(sources.shape[1]):
                 at = cell(turned_back(rotation, 0, read(sources[n, m], 0)), bands)
@@ -44,23 +51,30 @@ def _sum_bodies(
                         add_interpolated(own[band], tables[body, band], at, flux[n, m, band])
             for band in range(2):
                 push = turned(rotation, 0, read(own[band], PUSH))
-                accumulate(result[n, band], PUSH, push, 1.0)
-                accumulate(
-                    result[n, band], RECOIL, turned(rotation, 0, read(own[band], RECOIL)), 1.0
-                )
-                accumulate(result[n, band], TORQUE, cross(read(levers[n, body], 0), push), 1.0)
+                total = pointer(result[n, band])
+                accumulate(total, PUSH, push, 1.0)
+                accumulate(total, RECOIL, turned(rotation, 0, read(own[band], RECOIL)), 1.0)
+                accumulate(total, TORQUE, cross(read(levers[n, body], 0), push), 1.0)
                 for k in range(AREA, columns):
-                    result[n, band, k] += own[band, k]
-    return result
+                    total[k] += own[band, k]
 
 
-@kernel
-def _add_poses(result: Array, tables: Array, blend: Array, sources: Array, flux: Array) -> None:
-    """`tables` are (band, latitude, longitude, poses, columns). Beams are first shared out to nodes."""
+@in_place_kernel
+def _add_poses(
+    result: Array,
+    tables: Array,
+    blend: Array,
+    sources: Array,
+    flux: Array,
+    weights: Array,
+    by_pose: Array,
+) -> None:
+    """`tables` are (band, latitude, longitude, poses, columns).
+
+    Beams are first shared out to the nodes' `weights` (band, nodes), and then summed `by_pose`
+    (poses · columns). Both are blank before and after.
+    """
     _, rows, columns, poses, width = tables.shape
-    by_node = tables.reshape(2, rows * columns, poses * width)
-    weights = np.zeros((2, rows * columns))
-    by_pose = np.empty(poses * width)
     for n in range(len(sources)):
         for m in range(sources.shape[1]):
             i, j, north, east = cell(read(sources[n, m], 0), rows - 1)
@@ -71,17 +85,17 @@ def _add_poses(result: Array, tables: Array, blend: Array, sources: Array, flux:
                 weights[band, at + columns] += flux[n, m, band] * north * (1 - east)
                 weights[band, at + columns + 1] += flux[n, m, band] * north * east
         for band in range(2):
-            by_pose[:] = 0.0
             for node in range(rows * columns):
                 weight = weights[band, node]
                 if weight != 0:
                     weights[band, node] = 0.0
-                    own = by_node[band, node]
+                    own = advanced(pointer(tables), (band * rows * columns + node) * len(by_pose))
                     for k in range(len(by_pose)):
                         by_pose[k] += weight * own[k]
             for index in range(poses):
                 for k in range(width):
                     result[n, band, k] += blend[n, index] * by_pose[index * width + k]
+                    by_pose[index * width + k] = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +126,13 @@ class PlanetResponse:
         centre = self.center_of_mass
         levers = 0 * shifts if centre is None else shifts + rotations @ centre - centre
         rotations = rotations.reshape(len(suns), -1, 9)
-        result: Array = _sum_bodies(self.alone, rotations, levers, sources, flux)
+        width = self.alone.shape[4]
+        result = np.zeros((len(sources), 2, width))
+        _sum_bodies(result, self.alone, rotations, levers, sources, flux, np.empty((2, width)))
         if len(self.together):
-            _add_poses(result, self._by_node, self._blend.weights(suns), sources, flux)
+            poses, _, rows, columns, _ = self.together.shape
+            scratch = np.zeros((2, rows * columns)), np.zeros(poses * self.together.shape[4])
+            _add_poses(result, self._by_node, self._blend.weights(suns), sources, flux, *scratch)
         return result
 
 

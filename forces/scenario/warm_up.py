@@ -1,4 +1,4 @@
-"""Compiles the propagator's kernels, by flying a ball for a few minutes."""
+"""Tasks for forces.base.side_by_side that compile the kernels of an orbit."""
 
 from pathlib import Path
 from typing import NoReturn
@@ -7,6 +7,7 @@ import numpy as np
 
 from forces.base.compiled import compile_for
 from forces.base.files.schema import as_toml
+from forces.orbit.integrator import STAGES, integrate_variations
 from forces.scenario.flight import propagate
 from forces.scenario.scenario import Scenario
 from forces.thermal.conduction import conduct
@@ -25,11 +26,18 @@ def _untraced(*_: object) -> NoReturn:
     raise AssertionError("a ball needs no table")
 
 
-def compile_orbit_kernels() -> None:
-    """Those that every orbit needs come first."""
+def compile_propagator() -> None:
+    propagate(Scenario(Path("scenario"), _untraced, None, as_toml(SHORT_FLIGHT)))
+
+
+def compile_variations() -> None:
+    nothing = np.zeros((STAGES, 3, 3))
+    integrate_variations(np.arange(2.0), nothing, nothing, np.zeros(1))
+
+
+def compile_stored_heat() -> None:
     row = np.zeros(1)
     rows = np.zeros((1, 2))
-    propagate(Scenario(Path("scenario"), _untraced, None, as_toml(SHORT_FLIGHT)))
     slabs = Slabs(rows, rows.astype(int), row.astype(int), row, row, row, rows)
     compile_for(follow_slabs, slabs, row, rows, rows, row)
     compile_for(steady_state, row, rows)

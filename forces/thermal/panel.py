@@ -142,5 +142,7 @@ def steady_state(law: Array, loads: Array) -> Array:
     result = np.empty((len(loads), 4))
     for i in range(len(loads)):
         front = heating(law, FRONT, loads[i, 0], loads[i, 2])
-        result[i] = balance(law, front, heating(law, BACK, loads[i, 1], loads[i, 3]))
+        found = balance(law, front, heating(law, BACK, loads[i, 1], loads[i, 3]))
+        for k in range(4):  # assigning the row would take numba seconds to compile
+            result[i, k] = found[k]
     return result
