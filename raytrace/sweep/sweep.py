@@ -19,6 +19,7 @@ from forces.grid.exchange import with_exchange
 from forces.grid.table import total_wrench
 from forces.thermal.panel import panel_laws
 from forces.thermal.patches import recoil
+from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.selection import ENGINES, Engine
 from raytrace.engines.zone_gains import ZoneGains
 from raytrace.geometry.lattice import pixels_per_view
@@ -127,6 +128,11 @@ class Sweep:
         from raytrace.sweep.cluster import ClusterRunner
 
         return ClusterRunner(self._scheduler, (self.scene, self._engine, zones))
+
+    def free_memory(self) -> None:
+        """That of the depth buffers, for work between the runs that needs much of its own."""
+        if isinstance(engine := self.local_engine, CpuEngine):
+            engine.free_memory()
 
     def close(self) -> None:
         if self._runner is not None:

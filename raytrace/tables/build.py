@@ -284,6 +284,7 @@ def _sampled_grid(build: _Build, bands: int) -> Grid:
     accepted = np.maximum(_ACCEPTED * tolerances, _LEEWAY * aimed_at)
     for _ in range(_ROUNDS):
         reached = terms.refine()
+        build.sweep.free_memory()
         samples, probes = terms.summed()
         responses = samples._replace(rows=samples.rows[:, :RESPONSE].copy())
         nodes = terms.main.at_nodes(responses, terms.main.bands)

@@ -36,6 +36,10 @@ class CpuEngine:
             self._bvh.leaves[:, triangles.OUTWARD] = scene.outward[facets]
         self._local = threading.local()
 
+    def free_memory(self) -> None:
+        """Drop every thread's workspace; the next trace makes a new one. No trace may be under way."""
+        self._local = threading.local()
+
     @cached_property
     def _leaves_by_body(self) -> tuple[Array, Array]:
         """The leaves, and the first of each body's."""
