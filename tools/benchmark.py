@@ -157,9 +157,14 @@ def threads() -> None:
     sunforce.warm_up()
     with tempfile.TemporaryDirectory() as folder:
         files = model_files(Path(folder))
-        for name in ("gps-iir", "HST.obj", "cassini.stl", "LRO example"):
+        for name in files:
             build = partial(sunforce.build_grid, sunforce.load_model(files[name]), engine="cpu")
-            one, two = (best_seconds(partial(build, threads=count), 1) for count in (1, 2))
+            # By turns, and the best of three, since a shared machine's speed drifts.
+            turns = [
+                [best_seconds(partial(build, threads=count), 1) for count in (1, 2)]
+                for _ in range(3)
+            ]
+            one, two = np.min(turns, axis=0)
             print_row(name, one, two, one / two)
     print_row("two separate processes", "", "", _gain_of_two_processes())
 
