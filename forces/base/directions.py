@@ -101,7 +101,8 @@ def circle_angles(count: int) -> Array:
 
 def rotation_about(axis: Array, angle: ArrayLike) -> Array:
     """Right-handed rotation matrices (..., 3, 3) about one unit `axis` by `angle` (radians)."""
-    skew = np.cross(np.eye(3), axis)
+    x, y, z = axis
+    skew = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
     turn = np.asarray(angle)[..., None, None]
     return np.asarray(np.eye(3) + np.sin(turn) * skew + (1 - np.cos(turn)) * (skew @ skew))
 

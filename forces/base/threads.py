@@ -17,6 +17,8 @@ T = TypeVar("T")
 U = TypeVar("U")
 _THREADS: ContextVar[int | None] = ContextVar("threads", default=None)
 _SPARE_WORK: "ContextVar[SpareWork[Any] | None]" = ContextVar("spare work", default=None)
+# Seconds. Spare work may hold a lock, such as a cached property's, for which the pools' calls wait.
+_LONGEST_PAUSE = 1.0
 
 
 def checked_threads(threads: int | None) -> int:
@@ -117,7 +119,9 @@ class SpareWork(Generic[T]):
     def wait_for_a_core(self) -> bool:
         """For the work's own thread; false once the result is due."""
         with _LOAD.changed:
-            _LOAD.changed.wait_for(lambda: self._is_due or _LOAD.calls < self._threads)
+            _LOAD.changed.wait_for(
+                lambda: self._is_due or _LOAD.calls < self._threads, _LONGEST_PAUSE
+            )
         if self._is_closed:
             raise CancelledError
         return not self._is_due

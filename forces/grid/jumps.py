@@ -7,6 +7,7 @@ swings round as the Sun passes its axis. Blending a cell's four nodes there woul
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -28,7 +29,8 @@ def pose_change(first: Array, second: Array) -> Array:
 
 def is_unsteady(joints: Sequence[Joint], angles: Array, step: float) -> Array:
     """Whether the pose jumps or swings among `angles` (corners, ..., joints), `step` radians apart."""
-    found = pose_change(angles[:, None], angles).max(axis=(0, 1)) > max(_FAST, 3.5 * step)
+    changes = [pose_change(*pair) for pair in combinations(angles, 2)]
+    found = np.max(changes, axis=0) > max(_FAST, 3.5 * step)
     for k, joint in enumerate(joints):
         if joint.limits is not None and 0 < joint.limits[1] - joint.limits[0] < 2 * np.pi - 1e-9:
             low, high = ((angles[..., k] == stop).any(axis=0) for stop in joint.limits)

@@ -1,6 +1,7 @@
 """Joints that turn parts toward the Sun. Body 0 is fixed; body k + 1 rides on joint k."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import msgspec
 import numpy as np
@@ -23,13 +24,18 @@ class Joint(msgspec.Struct, frozen=True):
     parent: int = 0  # the body that carries the joint; parents come first
 
 
+@lru_cache(maxsize=256)
+def _plane_of(axis: tuple[float, ...], normal: tuple[float, ...]) -> tuple[Array, Array]:
+    """The part of `normal` that turns, and the same a quarter turn on."""
+    return np.array(normal) - np.array(axis) * np.dot(axis, normal), np.cross(axis, normal)
+
+
 def _tracking_angle(joint: Joint, suns: Array) -> Array:
     if joint.angle is not None:
         return np.full(len(suns), joint.angle)
-    axis = np.array(joint.axis)
-    normal = np.array(joint.normal)
-    sine = suns @ np.cross(axis, normal)
-    cosine = suns @ (normal - axis * (axis @ normal))
+    ahead, across = _plane_of(tuple(joint.axis), tuple(joint.normal))
+    sine = suns @ across
+    cosine = suns @ ahead
     # With the Sun along the axis every angle is as good as any other.
     angle = np.where(np.hypot(sine, cosine) < 1e-12, 0.0, np.arctan2(sine, cosine)) + joint.offset
     if joint.limits is None:

@@ -111,14 +111,17 @@ def _advance(
 ) -> tuple[int, int]:
     """Cast one ray of each packet. Those that go on are put in `onward`; returns their count and the rays."""
     legs = 0
+    due = 0
     for index in range(count):
         packet = advanced(flight.rows, PACKET * index)
         poses = advanced(all_poses, POSE * bodies * np.int64(packet[SHOT]))
         first, end = _bodies_of(packet, bodies)
         for body in range(first, end):
-            aim(stream, legs, poses, body, read(packet, ORIGIN), read(packet, DIRECTION), 0.0)
+            due = aim(
+                stream, legs, due, poses, body, read(packet, ORIGIN), read(packet, DIRECTION), 0.0
+            )
             legs += 1
-    cast(stream, legs)
+    cast(stream, due)
 
     legs = 0
     kept = 0

@@ -203,11 +203,17 @@ def nearest(scene: Geometry, origin: Vector, direction: Vector, near: float) -> 
     return facet, reach
 
 
+@inlined
+def is_empty(nodes: Any, body: int) -> bool:
+    """Whether a body has no facets, as when a joint carries only another joint."""
+    return bool(nodes[(body * NODE_ROWS + 3) * LANES] < 0)
+
+
 @helper
 def may_meet(nodes: Any, poses: Any, body: int, origin: Vector, fan: Vector) -> int:
     """A bit for each of eight rays from one point that meets a box of a posed body's first node."""
     node = advanced(nodes, body * NODE_ROWS * LANES)
-    if node[3 * LANES] < 0:  # a joint that carries only another joint
+    if is_empty(nodes, body):
         return 0
     x, y, z = turned_back(poses, POSE * body, minus(origin, read(poses, POSE * body + 9)))
     start = np.float32(x), np.float32(y), np.float32(z)

@@ -5,7 +5,7 @@ that are due wait in two lists, one for nodes and one for leaves, and each list 
 without such branches. That makes a ray about twice as fast as in raytrace.geometry.rays, although nodes
 are not taken nearest first.
 
-A leg is one ray in the rest pose of one body. `aim` sets one up, `cast` follows the first so many, and
+A leg is one ray in the rest pose of one body. `aim` sets one up, `cast` follows them all, and
 `nearest_of` reads what they met. A visit is a link, as in raytrace.geometry.bvh, and the place of a leg.
 """
 
@@ -32,7 +32,7 @@ from forces.base.simd import (
 )
 from forces.base.vectors import Vector, minus, read, turned_back, write
 from raytrace.geometry.bvh import LEAF_ROWS, MOST_LEVELS, NODE_ROWS
-from raytrace.geometry.rays import POSE, crossings, inverse, splat_vector
+from raytrace.geometry.rays import POSE, crossings, inverse, is_empty, splat_vector
 
 # The numbers of a leg. A plane at x along an axis is met after the distance x · inverse + offset.
 _ORIGIN, _DIRECTION, _INVERSE, _OFFSET, _NEAR = range(0, 15, 3)
@@ -81,23 +81,36 @@ def stream_pointers(arrays: Stream) -> Stream:
 
 @inlined
 def aim(
-    stream: Stream, leg: int, poses: Any, body: int, origin: Vector, direction: Vector, near: float
-) -> None:
-    """Make a leg of a ray among the posed bodies. It meets what lies farther off than `near`."""
+    stream: Stream,
+    leg: int,
+    due: int,
+    poses: Any,
+    body: int,
+    origin: Vector,
+    direction: Vector,
+    near: float,
+) -> int:
+    """Make a leg of a ray among the posed bodies. It meets what lies farther off than `near`.
+
+    Its first visit joins the `due` ones, whose new number is returned.
+    """
+    own = advanced(stream.legs, _LEG * leg)
+    own[_REACH] = _UNLIMITED
+    own[_FACET] = -1
+    if is_empty(stream.nodes, body):
+        return due
     if body:
         origin = turned_back(poses, POSE * body, minus(origin, read(poses, POSE * body + 9)))
         direction = turned_back(poses, POSE * body, direction)
-    own = advanced(stream.legs, _LEG * leg)
     write(own, _ORIGIN, origin)
     write(own, _DIRECTION, direction)
     for axis in range(3):
         own[_INVERSE + axis] = inverse(own[_DIRECTION + axis])
         own[_OFFSET + axis] = -own[_ORIGIN + axis] * own[_INVERSE + axis]
     own[_NEAR] = near
-    own[_REACH] = _UNLIMITED
-    own[_FACET] = -1
-    stream.links[leg] = body
-    stream.owners[leg] = _LEG * leg
+    stream.links[due] = body
+    stream.owners[due] = _LEG * leg
+    return due + 1
 
 
 @inlined
@@ -127,9 +140,8 @@ def _visit_leaves(stream: Stream, count: int) -> None:
 
 
 @helper
-def cast(stream: Stream, legs: int) -> None:
-    """Find the first hit of each leg."""
-    due = legs
+def cast(stream: Stream, due: int) -> None:
+    """Find the first hit of each leg, from the visits that `aim` has made `due`."""
     leaves = 0
     while due:
         count = due if due < _HANDFUL else _HANDFUL

@@ -22,12 +22,15 @@ BODIES = 3
 @numba.njit
 def streamed(arrays, poses, origins, directions, near, facets, distances):
     stream = stream_pointers(arrays)
+    due = 0
     for ray in range(len(origins)):
         for body in range(BODIES):
             origin = read(origins[ray], 0)
             direction = read(directions[ray], 0)
-            aim(stream, BODIES * ray + body, pointer(poses), body, origin, direction, near)
-    cast(stream, BODIES * len(origins))
+            due = aim(
+                stream, BODIES * ray + body, due, pointer(poses), body, origin, direction, near
+            )
+    cast(stream, due)
     for ray in range(len(origins)):
         facets[ray], distances[ray] = nearest_of(stream, BODIES * ray, BODIES * (ray + 1))
 

@@ -19,6 +19,48 @@ for line in sys.argv[1:]:
     assert run(line.split()) == 0
 assert len(before) > 30 and not compiled() - before, compiled() - before
 """
+TASKS_AND_THEN_A_BUILD = """
+import gc, numba, sunforce
+from raytrace.tables import warm_up
+
+warm_up.compile_beside = lambda _, tasks: [task() for task in tasks]
+warm_up.start_warm_up(exchange=True, table=True)
+kernels = [k for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher)]
+before = {k: list(k.signatures) for k in kernels if "no_cpython_wrapper" not in k.targetoptions}
+sunforce.build_grid("gps-iir", tolerance=0.01, engine="cpu")
+print(*(k.__name__ for k, signatures in before.items() if k.signatures != signatures))
+"""
+
+
+def test_the_shared_tasks_compile_the_very_kernels_that_a_build_calls():
+    said = subprocess.check_output(
+        [sys.executable, "-c", TASKS_AND_THEN_A_BUILD], cwd=ROOT, text=True
+    )
+    assert set(said.split()) <= {"_move_to_patches"}
+
+
+def test_two_processes_share_the_tasks_and_do_each_once(tmp_path):
+    task = "def task_{0}():\n    done({0})\n"
+    (tmp_path / "jobs.py").write_text(
+        "import os, time\n"
+        "def done(number):\n"
+        "    open(f'{number} {os.getpid()}.done', 'w').close()\n"
+        "    while len({name.split()[1] for name in os.listdir() if name.endswith('.done')}) < 2:\n"
+        "        time.sleep(0.01)\n" + "".join(map(task.format, range(6)))
+    )
+    script = f"""
+import sys; sys.path.insert(1, {str(ROOT)!r})
+import jobs
+from forces.base import side_by_side, threads
+side_by_side.awaits_caching = lambda _: True
+with threads.thread_limit(2):
+    side_by_side.compile_beside(None, [getattr(jobs, f"task_{{k}}") for k in range(6)])
+side_by_side.finish_compiling()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
+    numbers, processes = zip(*(own.stem.split() for own in tmp_path.glob("*.done")), strict=True)
+    assert sorted(numbers) == list("012345")
+    assert len(set(processes)) == 2
 
 
 def test_after_warm_up_the_main_commands_compile_nothing(lopsided_file, tmp_path):

@@ -58,12 +58,15 @@ def advance_rays(
 
     Returns their number, and the power (in pixels) that left the spacecraft.
     """
+    due = 0
     for index in range(count):
         ray = advanced(rays, RAY * index)
         for body in range(bodies):
             leg = index * bodies + body
-            aim(stream, leg, poses, body, read(ray, _ORIGIN), read(ray, _DIRECTION), ray[_NEAR])
-    cast(stream, count * bodies)
+            due = aim(
+                stream, leg, due, poses, body, read(ray, _ORIGIN), read(ray, _DIRECTION), ray[_NEAR]
+            )
+    cast(stream, due)
 
     kept = 0
     escaped = 0.0
