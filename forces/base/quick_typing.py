@@ -9,6 +9,7 @@ from numba import types
 from numba.core.types.functions import BaseFunction
 from numba.extending import intrinsic
 
+_FUNCTION: Any = BaseFunction
 _SEARCH = BaseFunction.get_call_type
 _PLAIN = types.Number, types.Boolean, types.CPointer
 _SIGNATURES: dict[tuple[Any, ...], Any] = {}
@@ -31,12 +32,12 @@ def remembered_signatures() -> Iterator[None]:
 
     Its compiler's lock must be held, so that no other code is compiled meanwhile.
     """
-    before = BaseFunction.get_call_type
-    BaseFunction.get_call_type = _remembering
+    before = _FUNCTION.get_call_type
+    _FUNCTION.get_call_type = _remembering
     try:
         yield
     finally:
-        BaseFunction.get_call_type = before
+        _FUNCTION.get_call_type = before
 
 
 def _extreme(is_better: Callable[[Any, Any], Any]) -> Any:

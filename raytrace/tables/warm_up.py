@@ -22,7 +22,7 @@ from raytrace.engines.cpu import beams
 from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.cpu.workspace import Workspace
 from raytrace.engines.depth import Depth
-from raytrace.engines.exact_faces import make_faces_exact
+from raytrace.engines.exact_faces import make_faces_exact, slips_through
 from raytrace.engines.shading import lost_beams, surface_points
 from raytrace.engines.zone_gains import add_zone_gains
 from raytrace.exchange import sources as src
@@ -75,6 +75,10 @@ def compile_exact_faces() -> None:
     make_faces_exact(_scene().flats, Tallies.dark(1), _no_view())
 
 
+def compile_slips() -> None:
+    slips_through(_scene().flats, np.zeros(1, np.int64), _no_view())
+
+
 def compile_surface_laws() -> None:
     laws = _scene().surfaces.sides, _scene().coefficients(SOLAR)
     respond(Tallies.dark(1), *laws, _no_view().poses, _SUNS, _SUNS[0], 1.0)
@@ -121,4 +125,5 @@ def start_warm_up(*more: Task, exchange: bool, table: bool) -> None:
     tasks += [compile_sources, compile_packets] * exchange
     tasks += [compile_surface_laws, compile_exact_faces]
     tasks += [compile_direct_light, compile_diffuse_paths, *FOR_A_GRID, compile_gas_shadows] * table
+    tasks += [compile_slips] * table
     compile_beside(beams.trace_views, [*tasks, compile_layout, compile_recoil])
