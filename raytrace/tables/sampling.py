@@ -78,6 +78,8 @@ class Plan(NamedTuple):
     nuggets: tuple[float, ...] = (1e-9, 1e-7, 1e-6, 5e-6, 2e-5, 1e-4)
     in_pairs: bool = False  # of opposite directions, which one trace serves
     may_halve_step: bool = True
+    # On six real meshes, 24 leave 6 % less error than 18 do, and 50 only another 4 %.
+    neighbours: int = 24
 
 
 class Excess(NamedTuple):
@@ -135,7 +137,7 @@ class Sampler:
     def _take(self, samples: Outcome) -> None:
         self.samples = samples
         self._wrenches = self._sweep.wrenches(samples)
-        self._kriging = Kriging(self._embedded(self.suns))
+        self._kriging = Kriging(self._embedded(self.suns), self._plan.neighbours)
         self._variances_by_nugget = {}
         each = self._kriging.weights_for(self._embedded(self.probes.suns), self._plan.nuggets)
         self._at_probes = [near.of(self._wrenches) for near in each]
@@ -238,7 +240,8 @@ class Sampler:
 
     def weights_with_probes(self, suns: Array) -> Weights:
         """Those of the samples and then of the probes, taken as samples too."""
-        kriging = Kriging(self._embedded(np.vstack([self.suns, self.probes.suns])))
+        points = self._embedded(np.vstack([self.suns, self.probes.suns]))
+        kriging = Kriging(points, self._plan.neighbours)
         return kriging.weights(self._embedded(suns), self._nugget)
 
     def at_nodes(self, samples: Outcome, bands: int) -> Outcome:

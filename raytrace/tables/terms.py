@@ -56,8 +56,8 @@ _LEAST_DIRECT_SHARE = 0.4
 _SHARES = np.linspace(0.9, 0.4, 11)
 _REFLECTED_COST = 4.5
 _GROWTH_PER_CHOICE = 1.4
-# Filling a node costs this share of a direct trace. Half the step divides the spacing's error by the
-# second figure, as it does at a crease.
+# A node, to fill and to store, counts as this share of a direct trace. Half the step divides the spacing's
+# error by the second figure, as it does at a crease.
 _NODE_COST = 0.05
 _SPACING_GAIN = 2.8
 _REFLECTED_PER_ERROR = 2.4
@@ -67,7 +67,8 @@ _WIDEST_PIXEL = 5.0
 # The reflected term's probes join its samples once they have judged it. That makes the grid about a
 # tenth better than its estimate, so the estimate may come closer to the tolerance.
 _AIM_OF_TWO = 0.92
-_REFLECTED = Plan(300, 4, (1e-5, 1e-4, 5e-4, 3e-3), may_halve_step=False)
+# This term is so rough that more neighbours do not help it.
+_REFLECTED = Plan(300, 4, (1e-5, 1e-4, 5e-4, 3e-3), may_halve_step=False, neighbours=18)
 # A plate or a box meets its tolerance with a thousand samples, which leave its slopes 0.9 % off. It is so
 # cheap that it gets enough for 0.3 %.
 _SIMPLE_FACETS = 24
