@@ -56,9 +56,9 @@ _LEAST_DIRECT_SHARE = 0.4
 _SHARES = np.linspace(0.9, 0.4, 11)
 _REFLECTED_COST = 4.5
 _GROWTH_PER_CHOICE = 1.4
-# A node, to fill and to store, counts as this share of a direct trace. Half the step divides the spacing's
-# error by the second figure, as it does at a crease.
-_NODE_COST = 0.05
+# Filling a node costs this share of a direct trace. Half the step divides the spacing's error by the
+# second figure, as it does at a crease.
+_NODE_COST = 0.015
 _SPACING_GAIN = 2.8
 _REFLECTED_PER_ERROR = 2.4
 # The reflected term's pixel in the pilot and at most, in those of direct light.
