@@ -43,8 +43,9 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._final_module.data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()  # noqa: SLF001
-        passes.run(self._final_module, builder)
+        made = self._codegen._module_pass_manager()  # noqa: SLF001
+        passes, *builder = made if isinstance(made, tuple) else [made]  # numba 0.61 has no builder
+        passes.run(self._final_module, *builder)
 
     def finalize(self) -> None:
         _link_into(self._final_module, self._linking_libraries, set())
