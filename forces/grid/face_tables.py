@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import kernel
+from forces.base.compiled import compile_for, kernel
 from forces.base.constants import Array
 from forces.base.directions import rotated, rotated_back
 from forces.base.vectors import read, turned_back
@@ -61,6 +61,12 @@ def _sum_beams(
                         cosine = along_x[k] * x + along_y[k] * y + along_z[k] * z
                         total[k] += beam * (max(cosine, np.float32(0)) * lit[k] + rest[k])
     return result
+
+
+def compile_sum_of_beams() -> None:
+    tables = np.zeros((1,) * 5, "f4")
+    rows = np.zeros((1, 1, 1))
+    compile_for(_sum_beams, tables, tables[0, 0, 0], np.zeros(1, np.int64), rows, rows, rows)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from forces.base.compiled import compile_for
 from forces.base.files.schema import as_toml
+from forces.grid.face_tables import compile_sum_of_beams
 from forces.orbit.integrator import STAGES, integrate_variations
 from forces.scenario.flight import propagate
 from forces.scenario.scenario import Scenario
@@ -40,5 +41,14 @@ def compile_stored_heat() -> None:
     rows = np.zeros((1, 2))
     slabs = Slabs(rows, rows.astype(int), row.astype(int), row, row, row, rows)
     compile_for(follow_slabs, slabs, row, rows, rows, row)
+    compile_sum_of_beams()
+
+
+def compile_panel_lag() -> None:
+    row = np.zeros(1)
+    rows = np.zeros((1, 2))
     compile_for(steady_state, row, rows)
     compile_for(conduct, row, row, row, row, row, rows)
+
+
+FOR_AN_ORBIT = compile_propagator, compile_stored_heat, compile_variations

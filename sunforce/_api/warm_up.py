@@ -13,12 +13,7 @@ from forces.base.kernel_cache import writable_folder
 from forces.grid.exchange import as_exchange
 from forces.grid.lookup import interpolate
 from forces.grid.response import TRACED
-from forces.scenario.warm_up import (
-    SHORT_FLIGHT,
-    compile_propagator,
-    compile_stored_heat,
-    compile_variations,
-)
+from forces.scenario.warm_up import FOR_AN_ORBIT, SHORT_FLIGHT, compile_panel_lag
 from raytrace.tables.warm_up import start_warm_up
 from sunforce._api.exports import fit_box_wing
 from sunforce._api.models import load_model
@@ -65,9 +60,7 @@ def warm_up() -> Path:
             "compiled code cannot be kept here; set NUMBA_CACHE_DIR to a folder that you can write "
             "to, and use the release of numba that sunforce asks for"
         )
-    start_warm_up(
-        compile_propagator, compile_stored_heat, compile_variations, exchange=True, table=True
-    )
+    start_warm_up(*FOR_AN_ORBIT, exchange=True, table=True)
     with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
         warnings.simplefilter("ignore")
         trace_force("gps-iir", _SUN, engine="cpu")
@@ -75,7 +68,7 @@ def warm_up() -> Path:
         as_exchange(np.zeros((1, TRACED)), grid.patches[0, :1], grid.craft.panels, 1.0)
         scenario = {**SHORT_FLIGHT, "duration": 86_400, "step": 900, "spacecraft": {"grid": grid}}
         validate(grid, propagate(scenario).save(Path(folder, "orbit.sp3")))
-        compile_stored_heat()
+        compile_panel_lag()
         fit_box_wing(grid)
         trace_force(_PLATES, _SUN, pixel=0.01, engine="cpu")
         trace_exchange(load_model(_PLATES), rays=100)

@@ -58,7 +58,7 @@ def flight_table(
     `law` is the attitude law's name, "given" for any other attitude, or None for the model's own.
     """
     # Only now, so that flying a stored grid loads no mesh library and no engine.
-    from forces.scenario.warm_up import compile_propagator, compile_variations
+    from forces.scenario.warm_up import FOR_AN_ORBIT
     from meshes.assembly import find_model
     from meshes.spacecraft import Spacecraft
     from raytrace.tables.build import build_grid, build_series
@@ -70,7 +70,7 @@ def flight_table(
         model = find_model(model, folder)
     model = loaded_model(model)
     if model.traced:
-        start_warm_up(compile_propagator, compile_variations, exchange=True, table=True)
+        start_warm_up(*FOR_AN_ORBIT, exchange=True, table=True)
     if law is not None and law != "given":
         law = match_name(law, ATTITUDE_LAWS, "the attitude law")
     settings = Settings(tolerance=tolerance, geometry=False, progress=progress)
