@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
@@ -151,21 +152,22 @@ def _gain_of_two_processes() -> float:
         return sum(alone / float(own) for own in pool.map(lambda _: run(), range(2)))
 
 
+def _wall_and_cpu(work: Callable[[], Any]) -> tuple[float, float]:
+    start = time.process_time()
+    return best_seconds(work, 1), time.process_time() - start
+
+
 def threads() -> None:
     """Wall seconds of a default build, on one thread and on two."""
-    print_row("model", "one thread (s)", "two (s)", "gain")
+    print_row("model", "one thread (s)", "two (s)", "gain", "cores kept busy")
     sunforce.warm_up()
     with tempfile.TemporaryDirectory() as folder:
-        files = model_files(Path(folder))
-        for name in files:
-            build = partial(sunforce.build_grid, sunforce.load_model(files[name]), engine="cpu")
+        for name, file in model_files(Path(folder)).items():
+            build = partial(sunforce.build_grid, sunforce.load_model(file), engine="cpu")
             # By turns, and the best of three, since a shared machine's speed drifts.
-            turns = [
-                [best_seconds(partial(build, threads=count), 1) for count in (1, 2)]
-                for _ in range(3)
-            ]
-            one, two = np.min(turns, axis=0)
-            print_row(name, one, two, one / two)
+            turns = [[_wall_and_cpu(partial(build, threads=n)) for n in (1, 2)] for _ in range(3)]
+            (one, _), (two, busy) = map(min, zip(*turns, strict=True))
+            print_row(name, one, two, one / two, busy / two)
     print_row("two separate processes", "", "", _gain_of_two_processes())
 
 

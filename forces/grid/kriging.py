@@ -15,13 +15,15 @@ import scipy
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
 from forces.base.simd import LANES, advanced, doubles_of, load, multiply_add, pointer, store
-from forces.base.threads import in_threads
+from forces.base.threads import checked_threads, in_threads
 from forces.grid.neighbours import Neighbours
 from forces.spacecraft.joints import Joint, joint_angles
 
 _NEIGHBOURS = 18
 _POSE_WEIGHT = 0.25
-_MOST_WEIGHTS = 30_000  # in one thread's piece of work
+# The bounds of one thread's piece of work. Fewer queries are not worth starting a thread.
+_FEWEST_QUERIES = 200
+_MOST_WEIGHTS = 30_000
 
 
 def embedded(joints: Sequence[Joint], suns: Array) -> Array:
@@ -178,7 +180,8 @@ class Kriging:
         queries = np.ascontiguousarray(queries)
         index = np.empty((len(queries), count), np.int32)
         weights = np.empty((len(queries), len(nuggets), count))
-        size = _MOST_WEIGHTS // (count * len(nuggets))
+        share = max(len(queries) // checked_threads(None) + 1, _FEWEST_QUERIES)
+        size = min(share, _MOST_WEIGHTS // (count * len(nuggets)))
 
         def solve(start: int) -> None:
             own = slice(start, start + size)
