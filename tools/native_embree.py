@@ -79,7 +79,7 @@ def embree_grid(program: Path, model: str) -> tuple[float, sunforce.Grid]:
     craft = sunforce.load_model(model)
     with (
         patch.object(sweep, "Worker", peer.worker),
-        patch.object(sweep.Sweep, "_pieces", lambda _, job, __: [job]),
+        patch.object(sweep.Sweep, "_pieces", lambda _, job, *__: [job]),
         patch.object(terms, "_FEWEST_FACETS", np.inf),
     ):
         start = time.process_time()
