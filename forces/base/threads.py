@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any, Generic, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -100,11 +101,11 @@ class SpareWork(Generic[T]):
     """Work whose result is needed late. It goes on while the pools leave a core idle.
 
     It can pause or be given up before each call of an `in_threads`, so those should be short. Once its
-    result is due, it takes all the threads. On one thread it only starts then.
+    result is due, it takes all the threads. On one thread it only starts then. It is done once.
     """
 
     def __init__(self, work: Callable[[], T]) -> None:
-        self._work = work
+        self._work = cache(work)
         self._threads = checked_threads(None)
         self._is_due = False
         self._is_closed = False

@@ -75,7 +75,7 @@ def _factorise(covariances: Any, count: int, nugget: float, factor: Any) -> None
         pivot = doubles_of(0.0)
         # Two rows at a time hide the latency of the sums. The last may be taken twice.
         for i in range(j, count + 2, 2):
-            other = i + 1 if i <= count else i
+            other = min(i + 1, count + 1)
             first = _row(factor, i, count)
             second = _row(factor, other, count)
             first_sum = doubles_of(0.0)
@@ -133,7 +133,7 @@ def _solve(
     count = index.shape[1]
     dimensions = points.shape[1]
     for first in range(0, len(queries), LANES):
-        lanes = LANES if first + LANES < len(queries) else len(queries) - first
+        lanes = min(LANES, len(queries) - first)
         for lane in range(lanes):
             for j in range(count + 1):
                 point = points[index[first + lane, j]] if j < count else queries[first + lane]

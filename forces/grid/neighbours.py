@@ -1,6 +1,6 @@
 """The nearest of some thousand points in a few dimensions, eight at a time.
 
-The search for neighbours was a tenth of a build with SciPy's k-d tree. Here the points are sorted
+SciPy's k-d tree would take a tenth of a build. Here the points are sorted
 into a full tree in which each node has eight children. A query gathers all points within a guessed
 radius, and ranks them by counting, so that hardly a branch is left for the processor to foresee.
 
@@ -34,8 +34,8 @@ from forces.base.threads import in_threads
 
 _NOWHERE = 1e15  # the place of the points and boxes that only fill the tree
 _BOX_MARGIN = 1e-6  # covers the rounding of a box to float32
-# A query starts from the last one's squared radius times the first figure, which finds enough points
-# nine times in ten. The radius grows by the second until it does.
+# A query starts from the last one's squared radius times the first figure, which mostly finds enough
+# points. The radius grows by the second until it does.
 _SPARE = 1.5
 _WIDER = 2.0
 _LEAST_SQUARE = 1e-12
@@ -106,9 +106,8 @@ def _rank(found: _Scratch, count: int, wanted: int, squares: Any, places: Any) -
         rank = 0
         for others in range(0, count, LANES):
             rank += bit_count(bits(load(found.squares, others) < found.squares[k]))
-        slot = rank + taken[rank]
+        slot = min(rank + taken[rank], wanted)
         taken[rank] += 1
-        slot = slot if slot < wanted else wanted
         squares[slot] = found.squares[k]
         places[slot] = found.places[k]
 

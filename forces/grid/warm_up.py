@@ -19,8 +19,7 @@ def compile_kriging() -> None:
 def compile_planet_response() -> None:
     suns = spiral(1)
     tables = np.zeros((1, 2, 2, 3, PANELS))
-    together = tables.astype("f4")
-    PlanetResponse((), tables, suns, together).respond(suns, suns[:, None], np.ones((1, 1, 2)))
+    PlanetResponse((), tables, suns, tables).respond(suns, suns[:, None], np.ones((1, 1, 2)))
 
 
 def compile_merging() -> None:

@@ -72,8 +72,8 @@ def _count_pixels(
         sense = 1.0 if y1 > y0 else -1.0
         slope = (dot(end, u) - x0) / (y1 - y0)
         clear = 0.5 - margin * (1 + abs(slope))
-        end_row = math.ceil(y1 if y1 > y0 else y0)
-        for top in range(math.ceil(y0 if y1 > y0 else y1), end_row, LANES):
+        end_row = math.ceil(max(y0, y1))
+        for top in range(math.ceil(min(y0, y1)), end_row, LANES):
             row = doubles_of(lane_numbers()) + top
             is_crossed = row < end_row
             x = (row - y0) * slope + x0
@@ -179,8 +179,7 @@ def _correct_each(
             if face >= 0:
                 for k in range(4):
                     faces[_SCRATCH * face + _LIT + k] += light[tally.COLUMNS * i + tally.DIRECT + k]
-        columns = sizes[view, 0]
-        margin = _ROUNDING * (columns if columns > sizes[view, 1] else sizes[view, 1])
+        margin = _ROUNDING * max(sizes[view, 0], sizes[view, 1])
         for face in range(len(scratch)):
             own = advanced(faces, _SCRATCH * face)
             own[_SCALE] = 1.0

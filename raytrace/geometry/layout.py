@@ -79,8 +79,8 @@ def _extent(corners: Array, poses: Any, along: Vector) -> tuple[float, float]:
         own = advanced(pointer(corners), 4 * n)
         at = POSE * np.int64(own[3])
         height = dot(along, plus(turned(poses, at, read(own, 0)), read(poses, at + 9), 1.0))
-        low = height if height < low else low
-        high = height if height > high else high
+        low = min(low, height)
+        high = max(high, height)
     return low, high
 
 

@@ -1,10 +1,10 @@
 """From a spacecraft to a grid or a Fourier series."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -103,7 +103,7 @@ class _Build(NamedTuple):
     sweep: Sweep
     job: Job  # with the pixel and the depth
     exchange: Exchanged
-    unswept: Callable[[], _Unswept]
+    unswept: SpareWork[_Unswept]
 
 
 def _unswept(scene: Scene, settings: Settings) -> _Unswept:
@@ -157,7 +157,7 @@ def _building(
             if exchange.table is not None:
                 sweep.add_exchange(exchange.table)
             job = Job(np.zeros((0, 3)), pixel, depth)
-            yield _Build(model, settings, sweep, job, exchange, cache(spare.result))
+            yield _Build(model, settings, sweep, job, exchange, spare)
 
 
 def _pixel_aims(build: _Build) -> Array | None:
@@ -232,7 +232,7 @@ def _finished(
     _warn_of_errors(build, errors, probes)
     planet = PlanetTables()
     if settings.planet_light:
-        planet = trace_planet_tables(sweep, job, settings, sunlit, lambda: unswept().shadows)
+        planet = trace_planet_tables(sweep, job, settings, sunlit, lambda: unswept.result().shadows)
     if settings.planet_light and model.in_gas is not None:
         planet = _with_gas_of(model.in_gas, planet, build)
     provenance = Provenance(
@@ -256,7 +256,7 @@ def _finished(
         planet_response=planet.light,
         gas_response=planet.gas,
         planet_wrench=planet.wrench,
-        face_tables=unswept().faces,
+        face_tables=unswept.result().faces,
         drawing=to_drawing(model) if settings.geometry else None,
         wing_response=trace_wing_response(model) if model.craft.satellites else None,
     )

@@ -47,6 +47,12 @@ def test_on_one_thread_spare_work_is_the_callers_own():
         assert work.result() is threading.current_thread()
 
 
+@pytest.mark.parametrize("count", [1, 2])
+def test_spare_work_is_done_once(count):
+    with thread_limit(count), closing(SpareWork(object)) as work:
+        assert work.result() is work.result()
+
+
 def test_a_failure_of_spare_work_reaches_the_caller():
     with (
         thread_limit(2),
