@@ -10,7 +10,7 @@ from numba.core import event
 from forces.base.kernel_cache import keep_on_disk, numba_is_known, sources_of
 from forces.base.progress import COMPILE_LISTENERS
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Code that allocates nothing needs no reference counts.
 _IN_PLACE: dict[str, Any] = {"_nrt": False}
 if numba_is_known():
@@ -21,7 +21,7 @@ if numba_is_known():
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and keep the machine code on disk where that is possible and safe."""
-    compiled = numba.njit(no_cfunc_wrapper=True, **options, **_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **(_OPTIONS | options))(function)
     keep_on_disk(compiled, function)
     return compiled
 
@@ -33,7 +33,7 @@ def in_place_kernel(function: Callable[..., Any]) -> Any:
 
 def _called_by_kernels(function: Callable[..., Any], **options: Any) -> Any:
     compiled = numba.njit(
-        no_cpython_wrapper=True, no_cfunc_wrapper=True, **_IN_PLACE, **options, **_OPTIONS
+        no_cpython_wrapper=True, no_cfunc_wrapper=True, **_IN_PLACE, **(_OPTIONS | options)
     )(function)
     if not numba_is_known():
         return compiled

@@ -11,31 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forces.base.compiled import in_place_kernel, inlined
+from forces.base.compiled import in_place_kernel
 from forces.base.constants import Array
 from forces.base.directions import progressive
 from forces.base.simd import LANES, advanced, bits, lowest_bit, pointer, splat
 from forces.base.vectors import (
-    Vector,
     accumulate,
     cross,
     dot,
-    minus,
     plus,
     read,
     scaled,
     turned,
-    turned_back,
 )
 from forces.grid.planet_response import AREA, PANELS
 from raytrace.geometry.probes import are_doubled, facets_behind, side_normals, spread_points
 from raytrace.geometry.rays import (
     POSE,
-    Geometry,
     geometry,
+    is_blocked,
     load_vector,
     may_meet,
-    nearest_in_body,
     new_stack,
     project,
     read_lane,
@@ -79,13 +75,6 @@ def surface_points(scene: Scene, count: int) -> SurfacePoints:
     return SurfacePoints(places, side_normals(scene, sides), scene.body[sides >> 1], area)
 
 
-@inlined
-def _meets(scene: Geometry, body: int, place: Vector, source: Vector) -> bool:
-    start = turned_back(scene.poses, POSE * body, minus(place, read(scene.poses, POSE * body + 9)))
-    along = turned_back(scene.poses, POSE * body, source)
-    return bool(nearest_in_body(scene, body, start, along, 0.0, _FAR, 0.0)[0] >= 0)
-
-
 @in_place_kernel
 def _lose_beams(
     nodes: Array,
@@ -117,10 +106,10 @@ def _lose_beams(
                     lane = lowest_bit(doubtful)
                     doubtful &= doubtful - 1
                     source = scaled(read_lane(numbers, lane), 1.0)  # in double precision
-                    if not _meets(scene, other, place, source):
+                    if not is_blocked(scene, other, place, source):
                         continue
                     unshaded ^= 1 << lane
-                    if _meets(scene, own, place, source):
+                    if is_blocked(scene, own, place, source):
                         continue
                     area = points.area * dot(normal, source)
                     row = advanced(pointer(lost), 2 * PANELS * (LANES * k + lane))

@@ -33,7 +33,16 @@ from forces.grid.response import HEAT, UNLIT
 from forces.thermal.panel import BACK, FRONT, balance, heating
 from raytrace.exchange import walls as wall
 from raytrace.exchange.draws import kronecker_steps, start_random, stepped, uniform
-from raytrace.exchange.walls import Hit, Walls, body_of, next_hit, onto_side, optics_of, pointers_to
+from raytrace.exchange.walls import (
+    Hit,
+    Walls,
+    body_of,
+    is_shaded,
+    next_hit,
+    onto_side,
+    optics_of,
+    pointers_to,
+)
 from raytrace.geometry.exposure import covering
 from raytrace.geometry.rays import POSE, Geometry, geometry
 from raytrace.geometry.scene import FACET
@@ -298,7 +307,7 @@ def _draw_shot(
                     made += 1
                     continue
                 rays += 1
-                if next_hit(scene, walls, start, sun).side >= 0:
+                if is_shaded(scene, walls, start, sun):
                     continue
                 if light.overlaps and _is_doubled(scene, walls, start):
                     continue

@@ -11,7 +11,7 @@ from forces.base.vectors import Vector, dot, plus, read, scaled, turned
 from forces.surface.optics import INFRARED, LAMBERT, SOLAR
 from forces.thermal.laws import reemitted, unlit_emission
 from forces.thermal.panel import panel_laws, reemitted_fractions
-from raytrace.geometry.rays import POSE, Geometry, nearest
+from raytrace.geometry.rays import POSE, Geometry, is_blocked, nearest
 from raytrace.geometry.scene import BODY, FACET, LEVEL, Scene
 
 # A row of `Walls.optics`. First come the specular, diffuse and absorbed fractions in sunlight, and
@@ -102,6 +102,15 @@ def next_hit(scene: Geometry, walls: Walls, start: Hit, direction: Vector) -> Hi
     if facet < 0:
         return Hit(-1, start.normal, start.point)
     return hit_on(scene.poses, walls, facet, plus(origin, direction, distance), direction)
+
+
+@inlined
+def is_shaded(scene: Geometry, walls: Walls, start: Hit, sun: Vector) -> bool:
+    origin = lifted(walls, start)
+    for body in range(scene.bodies):  # noqa: SIM110
+        if is_blocked(scene, body, origin, sun):
+            return True
+    return False
 
 
 def conserving_fractions(scene: Scene, band: int) -> Array:

@@ -15,6 +15,7 @@ from forces.base.simd import (
     LANES,
     absolute,
     advanced,
+    bit_count,
     bits,
     differs,
     greater,
@@ -22,6 +23,7 @@ from forces.base.simd import (
     load,
     lowest_bit,
     multiply_add,
+    packed,
     pointer,
     splat,
     store,
@@ -110,6 +112,20 @@ def crossings(leaf: Any, start: Vector, along: Vector) -> tuple[Any, Any]:
     return (lesser(a, b) >= -_EDGE) & (a + b <= 1 + _EDGE), project(second, q, zero) * scale
 
 
+@inlined
+def _in_boxes(node: Any, start: Vector, inverses: Vector) -> tuple[Any, Any]:
+    """How far along a line it enters each box of a node, and how far it leaves it."""
+    centre = minus(load_vector(node, 0), start)
+    half = load_vector(node, 3)
+    tx = centre[0] * inverses[0]
+    ty = centre[1] * inverses[1]
+    tz = centre[2] * inverses[2]
+    hx = half[0] * absolute(inverses[0])
+    hy = half[1] * absolute(inverses[1])
+    hz = half[2] * absolute(inverses[2])
+    return greater(greater(tx - hx, ty - hy), tz - hz), lesser(lesser(tx + hx, ty + hy), tz + hz)
+
+
 @helper
 def nearest_in_body(
     scene: Geometry,
@@ -129,12 +145,7 @@ def nearest_in_body(
     entries = scene.entries
     start = splat_vector(origin)
     along = splat_vector(direction)
-    ix = splat(inverse(direction[0]))
-    iy = splat(inverse(direction[1]))
-    iz = splat(inverse(direction[2]))
-    ax = absolute(ix)
-    ay = absolute(iy)
-    az = absolute(iz)
+    inverses = splat_vector((inverse(direction[0]), inverse(direction[1]), inverse(direction[2])))
     facet = -1
     reach = np.float32(far)
     least = splat(near)
@@ -148,17 +159,9 @@ def nearest_in_body(
         link = links[top]
         if link >= 0:
             node = advanced(scene.nodes, link * NODE_ROWS * LANES)
-            centre = minus(load_vector(node, 0), start)
-            half = load_vector(node, 3)
-            tx = centre[0] * ix
-            ty = centre[1] * iy
-            tz = centre[2] * iz
-            hx = half[0] * ax
-            hy = half[1] * ay
-            hz = half[2] * az
-            enter = greater(greater(tx - hx, ty - hy), greater(tz - hz, least))
-            leave = lesser(lesser(tx + hx, ty + hy), lesser(tz + hz, reach))
-            met = bits(enter <= leave)
+            enter, leave = _in_boxes(node, start, inverses)
+            enter = greater(enter, least)
+            met = bits(enter <= lesser(leave, reach))
             store(entries, STACK, enter)
             bottom = top
             while met:
@@ -201,6 +204,37 @@ def nearest(scene: Geometry, origin: Vector, direction: Vector, near: float) -> 
         if other >= 0:
             facet = other
     return facet, reach
+
+
+@helper
+def is_blocked(scene: Geometry, body: int, origin: Vector, direction: Vector) -> bool:
+    """Whether a ray among the posed bodies meets `body`. Any hit will do, so nothing is sorted."""
+    if body:
+        origin = turned_back(
+            scene.poses, POSE * body, minus(origin, read(scene.poses, POSE * body + 9))
+        )
+        direction = turned_back(scene.poses, POSE * body, direction)
+    start = splat_vector(origin)
+    along = splat_vector(direction)
+    inverses = splat_vector((inverse(direction[0]), inverse(direction[1]), inverse(direction[2])))
+    due = scene.entries
+    due[0] = body
+    top = 1
+    while top:
+        top -= 1
+        link = np.int64(due[top])
+        if link >= 0:
+            node = advanced(scene.nodes, link * NODE_ROWS * LANES)
+            enter, leave = _in_boxes(node, start, inverses)
+            met = bits(greater(enter, 0.0) <= leave)
+            store(due, top, packed(load(node, 6 * LANES), met))
+            top += bit_count(met)
+        else:
+            leaf = advanced(scene.leaves, (-1 - link) * LEAF_ROWS * LANES)
+            inside, distance = crossings(leaf, start, along)
+            if bits(inside & (distance > 0.0)):
+                return True
+    return False
 
 
 @inlined
