@@ -82,10 +82,10 @@ def spiral(count: int) -> Array:
     return from_angles(np.arcsin(1 - 2 * index / count), index * np.pi * (3 - np.sqrt(5)))
 
 
-def progressive(count: int) -> Array:
-    """The first `count` unit vectors of a sequence that is spread evenly wherever it is cut off."""
+def progressive(count: int, first: int = 0) -> Array:
+    """`count` unit vectors, from the `first` on, of a sequence that is spread evenly wherever it is cut."""
     plastic = 1.324717957244746  # the root of x³ = x + 1 (Roberts 2018; second-hand)
-    index = np.arange(count) + 0.5
+    index = np.arange(first, first + count) + 0.5
     return from_angles(np.arcsin(1 - 2 * (index / plastic % 1)), 2 * np.pi * index / plastic**2)
 
 

@@ -197,6 +197,17 @@ def _panel_patches(
     return made
 
 
+@inlined
+def _add_mirrored_push(row: Any, record: Any, normal: Vector, level: float, optical: Any) -> None:
+    """Add the wrench of a record's mirrored light, on the plane normal · x = level."""
+    fractions = optical[SPECULAR], optical[DIFFUSE] * optical[BEAMING], optical[STOPPED]
+    place = read(record, tally.MIRRORED_PLACE)
+    momentum = read(record, tally.MIRRORED_MOMENTUM)
+    moment = read(record, tally.MIRRORED_MOMENT)
+    accumulate(row, 0, light_force(record[tally.MIRRORED], momentum, normal, *fractions), 1.0)
+    accumulate(row, 3, light_torque(place, momentum, moment, normal, level, *fractions), 1.0)
+
+
 @helper
 def _add_light(
     response: Any,
@@ -220,30 +231,27 @@ def _add_light(
         power = direct + record[tally.MIRRORED]
         if power == 0:
             continue
-        at = BUS if pointer(sides.body)[side >> 1] == 0 else 0
+        row = advanced(response, BUS if pointer(sides.body)[side >> 1] == 0 else 0)
         optical = advanced(
             pointer(coefficients), coefficients.shape[1] * pointer(sides.material)[side]
         )
         normal, centroid = _posed(sides, poses, side)
-        direct_place = read(record, tally.DIRECT_PLACE)
-        place = plus(direct_place, read(record, tally.MIRRORED_PLACE), 1.0)
-        momentum = plus(read(record, tally.MIRRORED_MOMENTUM), beam, direct)
-        moment = plus(read(record, tally.MIRRORED_MOMENT), cross(direct_place, beam), 1.0)
-        level = dot(normal, centroid)
-        specular = optical[SPECULAR]
-        diffuse = optical[DIFFUSE] * optical[BEAMING]
-        stopped = optical[STOPPED]
-        force = light_force(power, momentum, normal, specular, diffuse, stopped)
-        torque = light_torque(place, momentum, moment, normal, level, specular, diffuse, stopped)
-        accumulate(response, at + SRP, force, 1.0)
-        accumulate(response, at + SRP + 3, torque, 1.0)
-        lit_area += direct
-        lit_place = plus(lit_place, direct_place, 1.0)
-        rebound = plus(rebound, normal, -direct)
-        rebound_moment = minus(rebound_moment, cross(direct_place, normal))
+        place = read(record, tally.DIRECT_PLACE)
+        if direct != 0:
+            diffuse = optical[DIFFUSE] * optical[BEAMING]
+            push = light_force(1.0, beam, normal, optical[SPECULAR], diffuse, optical[STOPPED])
+            accumulate(row, SRP, push, direct)
+            accumulate(row, SRP + 3, cross(place, push), 1.0)
+            lit_area += direct
+            lit_place = plus(lit_place, place, 1.0)
+            rebound = plus(rebound, normal, -direct)
+            rebound_moment = minus(rebound_moment, cross(place, normal))
+        if record[tally.MIRRORED] != 0:
+            _add_mirrored_push(advanced(row, SRP), record, normal, dot(normal, centroid), optical)
+            place = plus(place, read(record, tally.MIRRORED_PLACE), 1.0)
         if optical[REEMITTED] != 0 and pointer(sides.panel)[side] < 0:
             heat = optical[ABSORBED] * optical[REEMITTED] * optical[BEAMING]
-            _add_emission(response, at + HEAT, normal, heat * power, scaled(place, heat))
+            _add_emission(row, HEAT, normal, heat * power, scaled(place, heat))
     write(response, REBOUND, rebound)
     write(response, REBOUND + 3, rebound_moment)
     response[LIT_AREA] = lit_area

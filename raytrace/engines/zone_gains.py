@@ -5,12 +5,13 @@ the zones at one flux, and is then handed to its patches per watt that they emit
 their emission at any other flux.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import LIGHT_SPEED, Array
+from forces.base.simd import LANES, advanced, doubles_of, load, pointer, store
 from forces.base.vectors import Vector, accumulate, cross, dot, plus, read, turned
 from forces.grid.response import BUS, HEAT, SRP, Responses
 from forces.thermal import patches as patch
@@ -56,6 +57,7 @@ class ZoneGains(NamedTuple):
 _BY_ZONES = 6
 _BY_PATCHES = 7
 _FACE_SUMS = 8
+_BODY_SUMS = 2 * LANES  # SRP and HEAT, in whole vectors
 
 
 @inlined
@@ -74,7 +76,7 @@ def _add_posed(
 def _add_panel_zone(
     panels: PanelZones,
     zone: int,
-    gains: Array,
+    gains: Any,
     light: float,
     poses: Array,
     sun: Vector,
@@ -124,21 +126,25 @@ def _add_gains(
     poses: Array,
     sun: Array,
     arm: Array,
-    sums: tuple[Array, Array],
+    work: tuple[Array, Array, Array],
     row: Array,
     patches: Array,
 ) -> None:
-    by_body, by_face = sums
+    by_body, by_face, lit = work
     by_body[:] = 0.0
     by_face[:] = 0.0
+    # Listing the lit zones first spares a branch that the processor cannot foresee.
+    count = 0
     for zone in range(len(light)):
-        if light[zone] == 0:
-            continue
-        gains = zones.gains[band, zone]
-        own = by_body[zones.body[zone]]
-        for k in range(FACE_HEAT):
-            own[k] += light[zone] * gains[k]
-        if zones.panels.panel[zone] >= 0:
+        pointer(lit)[count] = zone
+        count += pointer(light)[zone] != 0
+    for k in range(count):
+        zone = pointer(lit)[k]
+        gains = advanced(pointer(zones.gains[band]), ZONE_GAIN * zone)
+        own = advanced(pointer(by_body), _BODY_SUMS * pointer(zones.body)[zone])
+        for at in range(0, _BODY_SUMS, LANES):
+            store(own, at, doubles_of(load(gains, at)) * pointer(light)[zone] + load(own, at))
+        if pointer(zones.panels.panel)[zone] >= 0:
             _add_panel_zone(zones.panels, zone, gains, light[zone], poses, read(sun, 0), by_face)
     for body in range(len(poses)):
         for at in (SRP, HEAT):
@@ -156,12 +162,12 @@ def _add_gains_to_each(
     poses: Array,
     suns: Array,
     arm: Array,
-    sums: tuple[Array, Array],
+    work: tuple[Array, Array, Array],
     found: Responses,
 ) -> None:
     for n in range(len(light)):
         patches = found.patches[found.starts[n] : found.starts[n + 1]]
-        _add_gains(zones, band, light[n], poses[n], suns[n], arm, sums, found.rows[n], patches)
+        _add_gains(zones, band, light[n], poses[n], suns[n], arm, work, found.rows[n], patches)
 
 
 def add_zone_gains(
@@ -177,5 +183,9 @@ def add_zone_gains(
 
     `arm` points from the centre of mass to the centre of the scene.
     """
-    sums = np.zeros((poses.shape[1], FACE_HEAT)), np.zeros((len(zones.panels.body), 2, _FACE_SUMS))
-    _add_gains_to_each(zones, band, light, poses, suns, arm, sums, found)
+    work = (
+        np.zeros((poses.shape[1], _BODY_SUMS)),
+        np.zeros((len(zones.panels.body), 2, _FACE_SUMS)),
+        np.empty(light.shape[1], np.int64),
+    )
+    _add_gains_to_each(zones, band, light, poses, suns, arm, work, found)

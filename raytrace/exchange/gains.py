@@ -28,7 +28,7 @@ from raytrace.exchange.shooter import Batch
 from raytrace.exchange.walls import Walls
 from raytrace.geometry.probes import side_normals
 from raytrace.geometry.scene import Scene
-from raytrace.geometry.tiles import TILES_AT_ONCE, Tiling, lay_tiles, tile_of, tiles_at, zoned
+from raytrace.geometry.tiles import Tiling, lay_tiles, tile_of, tiles_at, zoned
 
 _SCATTERED = GAIN
 _EMITTED = GAIN + 1
@@ -36,6 +36,7 @@ _CELL = GAIN + 2
 # The most tiles, and the fewest, which serve where the exchange is weak.
 _TILES = 300_000
 _FEWEST_TILES = 60_000
+_TILES_AT_ONCE = 30_000  # the traits of all of them would be the peak of a build's memory
 _SMALLEST_CELL = 10  # a cell of fewer of the pilot's sources is not cut
 # Each cell costs time in every direction. On simple designs the error falls up to about the first of
 # these numbers of cells. A detailed mesh needs more, and more still if its exchange is strong: with
@@ -104,7 +105,7 @@ class GainTable:
     def grow(self, samples: list[Samples]) -> None:
         lit = np.concatenate([own.tiles for own in samples])
         rows = np.concatenate([own.rows for own in samples])
-        spread = self._tiles.middle[lit].var(axis=0).sum() if len(lit) else 0.0
+        spread = self._tiles.middle.take(lit, axis=0).var(axis=0).sum() if len(lit) else 0.0
         radius = float(np.sqrt(spread)) or self._scene.size
         pilot = self._traits(lit, radius, tree.SAMPLE)
         pilot[:, tree.POWER] = rows[:, _SCATTERED] + rows[:, _EMITTED]
@@ -113,7 +114,7 @@ class GainTable:
         body = self._scene.body[self._tiles.side >> 1]
         smallest = max(_SMALLEST_CELL, 2 * len(lit) // self.most_cells)
         nodes, cells = tree.grow_tree(pilot, body[lit], self._scene.bodies, smallest)
-        pieces = np.array_split(np.arange(len(body)), len(body) // TILES_AT_ONCE + 1)
+        pieces = np.array_split(np.arange(len(body)), len(body) // _TILES_AT_ONCE + 1)
 
         def cells_of(tiles: Array) -> Array:
             return tree.cells_of(nodes, body[tiles], self._traits(tiles, radius, tree.TRAITS))
@@ -130,7 +131,9 @@ class GainTable:
     def _traits(self, tiles: Array, radius: float, columns: int) -> Array:
         rows = np.empty((len(tiles), columns), "f4")
         sides = self._tiles.side[tiles]
-        _write_traits(sides, self._tiles.middle[tiles], self._scene.normal, radius, rows)
+        _write_traits(
+            sides, self._tiles.middle.take(tiles, axis=0), self._scene.normal, radius, rows
+        )
         return rows
 
     def samples_of(self, batch: Batch) -> Samples:

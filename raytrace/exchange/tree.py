@@ -9,13 +9,27 @@ A node is a row of NODE numbers. Node k is the root of body k, and the two child
 neighbours.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.vectors import Vector, dot, write
+from forces.base.simd import (
+    LANES,
+    advanced,
+    doubles_of,
+    greater,
+    lesser,
+    load,
+    multiply_add,
+    pointer,
+    select,
+    splat,
+    store,
+)
+from forces.base.vectors import Vector, dot, read, write
 
 # The traits of a source's tile, in its body's rest pose: place, normal, and the level of its plane.
 PLACE = 0
@@ -28,7 +42,11 @@ FORCE = 8
 SAMPLE = 11
 
 TRAIT, THRESHOLD, CHILD, _FIRST, _END, NODE = range(6)  # in a leaf, TRAIT is −1 and CHILD its cell
+# A survey of a cell has these rows, with a lane for each trait. The last is scratch.
+_LOW, _WIDTH, _MEAN, _SPREAD, _EXPLAINED, _CUT, _PLACES, _SURVEY = range(0, 8 * LANES, LANES)
 _BINS = 16
+_BIN = 4 * LANES  # the power and the force, likewise
+_IN_STEP = 16
 # A cut must explain so many samples' worth of variance; chance reaches about 5 among all the cuts.
 _SIGNIFICANT = 7.0
 # Lengths are in units of the lit surface's radius. Normals a radian apart count as this far apart.
@@ -44,117 +62,144 @@ def write_traits(traits: Any, place: Vector, normal: Vector) -> None:
 
 
 @in_place_kernel
-def _descend(nodes: Array, body: Array, traits: Array, cells: Array) -> None:
-    for n in range(len(traits)):
-        at = np.int64(body[n])
-        while nodes[at, TRAIT] >= 0:
-            is_above = traits[n, np.int64(nodes[at, TRAIT])] >= nodes[at, THRESHOLD]
-            at = np.int64(nodes[at, CHILD]) + is_above
-        cells[n] = nodes[at, CHILD]
+def _descend(nodes: Array, traits: Array, places: Array) -> None:
+    """Move `places` from the roots to the leaves. Several go in step, since each waits for its loads."""
+    for first in range(0, len(traits), _IN_STEP):
+        is_moving = True
+        while is_moving:
+            is_moving = False
+            for n in range(first, min(first + _IN_STEP, len(traits))):
+                at = pointer(places)[n]
+                node = advanced(pointer(nodes), NODE * at)
+                trait = np.int64(node[TRAIT])
+                is_above = pointer(traits)[TRAITS * n + max(trait, 0)] >= node[THRESHOLD]
+                pointer(places)[n] = at + (trait >= 0) * (np.int64(node[CHILD]) + is_above - at)
+                is_moving |= trait >= 0
 
 
 def cells_of(nodes: Array, body: Array, traits: Array) -> Array:
-    cells = np.empty(len(traits), np.int64)
-    _descend(nodes, body, traits, cells)
-    return cells
+    places = body.astype(np.int64)
+    _descend(nodes, traits, places)
+    return np.asarray(nodes[:, CHILD].astype(np.int64)[places])
 
 
-@helper
-def _best_cut(samples: Array, trait: int, bins: Array) -> tuple[float, float, float]:
-    """The variance that the best cut along `trait` explains, its threshold, and the trait's spread."""
-    low = np.inf
-    high = -np.inf
-    total = 0.0
+@inlined
+def _survey(samples: Any, count: int, survey: Any) -> None:
+    """Fill the rows of a survey, with a lane for each trait and then one for the power."""
+    low = splat(np.inf)
+    high = splat(-np.inf)
+    total = doubles_of(0.0)
+    squares = total
+    for n in range(count):
+        values = load(samples, SAMPLE * n)
+        low = lesser(low, values)
+        high = greater(high, values)
+        total = total + doubles_of(values)
+        squares = multiply_add(doubles_of(values), doubles_of(values), squares)
+    mean = total / count
+    store(survey, _LOW, doubles_of(low))
+    store(survey, _WIDTH, doubles_of(high - low))
+    store(survey, _MEAN, mean)
+    store(survey, _SPREAD, math.sqrt(greater(squares / count - mean * mean, 0.0)))
+
+
+@inlined
+def _fill_bins(samples: Any, count: int, survey: Any, bins: Any) -> float:
+    """Sum the powers and forces up to the end of each bin; return the sum of the forces' squares."""
+    for at in range(0, _BINS * _BIN, LANES):
+        store(bins, at, 0.0)
+    scale = _BINS / greater(load(survey, _WIDTH), _ALIKE)
     squares = 0.0
-    for n in range(len(samples)):
-        value = samples[n, trait]
-        low = min(low, value)
-        high = max(high, value)
-        total += value
-        squares += value * value
-    if high - low < _ALIKE:
-        return 0.0, 0.0, 0.0
-    spread = np.sqrt(max(squares / len(samples) - (total / len(samples)) ** 2, 0.0))
+    for n in range(count):
+        sample = advanced(samples, SAMPLE * n)
+        power = sample[POWER]
+        force = read(sample, FORCE)
+        squares += dot(force, force)
+        places = (doubles_of(load(sample, 0)) - load(survey, _LOW)) * scale
+        store(survey, _PLACES, lesser(places, _BINS - 1))
+        for trait in range(TRAITS):
+            own = advanced(bins, _BIN * np.int64(survey[_PLACES + trait]) + trait)
+            own[0] += power
+            own[LANES] += force[0]
+            own[2 * LANES] += force[1]
+            own[3 * LANES] += force[2]
+    for at in range(_BIN, _BINS * _BIN, LANES):
+        store(bins, at, load(bins, at) + load(bins, at - _BIN))
+    return squares
 
-    # Each bin sums the power and the force, and then becomes the running sum up to its end.
-    for b in range(_BINS):
-        for k in range(4):
-            bins[b, k] = 0.0
-    scale = _BINS / (high - low)
-    for n in range(len(samples)):
-        b = min(int((samples[n, trait] - low) * scale), _BINS - 1)
-        for k in range(4):
-            bins[b, k] += samples[n, POWER + k]
-    for b in range(1, _BINS):
-        for k in range(4):
-            bins[b, k] += bins[b - 1, k]
 
-    best = 0.0
-    threshold = 0.0
+@inlined
+def _best_cuts(bins: Any, survey: Any) -> None:
+    """Add to the survey the best cut along each trait, and the variance that it explains."""
+    whole = advanced(bins, _BIN * (_BINS - 1))
+    best = doubles_of(0.0)
+    end = best
     for b in range(_BINS - 1):
-        below = bins[b, 0]
-        above = bins[-1, 0] - below
-        if min(below, above) <= 0:
-            continue
-        explained = 0.0
-        for k in range(1, 4):
-            explained += (bins[b, k] / below - (bins[-1, k] - bins[b, k]) / above) ** 2
-        explained *= below * above / (below + above)
-        if explained > best:
-            best = explained
-            threshold = low + (b + 1) / scale
-    return best, threshold, spread
+        own = advanced(bins, _BIN * b)
+        below = load(own, 0)
+        above = load(whole, 0) - below
+        explained = doubles_of(0.0)
+        for at in range(LANES, _BIN, LANES):
+            gap = load(own, at) / below - (load(whole, at) - load(own, at)) / above
+            explained = multiply_add(gap, gap, explained)
+        explained = explained * below * above / (below + above)
+        is_better = (lesser(below, above) > 0.0) & (explained > best)
+        best = select(is_better, explained, best)
+        end = select(is_better, b + 1.0, end)
+    store(survey, _EXPLAINED, best)
+    store(survey, _CUT, end * load(survey, _WIDTH) / _BINS + load(survey, _LOW))
 
 
 @helper
-def _choose_cut(samples: Array, bins: Array) -> tuple[int, float]:
+def _choose_cut(samples: Any, count: int, survey: Any, bins: Any) -> tuple[int, float]:
     """The trait to cut along and its threshold; −1 if the samples gain nothing, or all lie together."""
-    power = 0.0
-    squares = 0.0
-    for n in range(len(samples)):
-        power += samples[n, POWER]
-        for k in range(FORCE, SAMPLE):
-            squares += samples[n, k] ** 2
+    _survey(samples, count, survey)
+    squares = _fill_bins(samples, count, survey, bins)
     if squares == 0:
         return -1, 0.0
-
-    best = _SIGNIFICANT * squares / power
+    _best_cuts(bins, survey)
+    best = _SIGNIFICANT * squares / (count * survey[_MEAN + POWER])
     chosen = -1
-    chosen_threshold = 0.0
     widest = -1
     width = 0.0
     for trait in range(TRAITS):
-        explained, threshold, spread = _best_cut(samples, trait, bins)
-        if explained > best:
-            best = explained
+        if survey[_WIDTH + trait] < _ALIKE:
+            continue
+        if survey[_EXPLAINED + trait] > best:
+            best = survey[_EXPLAINED + trait]
             chosen = trait
-            chosen_threshold = threshold
-        spread *= 1.0 if trait < NORMAL else _NORMAL_SCALE
+        spread = survey[_SPREAD + trait] * (1.0 if trait < NORMAL else _NORMAL_SCALE)
         if trait < LEVEL and spread > width:
             widest = trait
             width = spread
-    if chosen >= 0 or widest < 0:
-        return chosen, chosen_threshold
-    total = 0.0
-    for n in range(len(samples)):
-        total += samples[n, widest]
-    return widest, total / len(samples)
+    if chosen >= 0:
+        return chosen, survey[_CUT + chosen]
+    return widest, survey[_MEAN + max(widest, 0)]
 
 
 @helper
-def _partition(samples: Array, trait: int, threshold: float) -> int:
+def _partition(samples: Any, count: int, trait: int, threshold: float) -> int:
     """Move the samples below `threshold` to the front, and return how many they are."""
     below = 0
-    for n in range(len(samples)):
-        if samples[n, trait] < threshold:
-            for k in range(SAMPLE):
-                samples[n, k], samples[below, k] = samples[below, k], samples[n, k]
-            below += 1
+    for n in range(count):
+        own = advanced(samples, SAMPLE * n)
+        other = advanced(samples, SAMPLE * below)
+        below += own[trait] < threshold
+        # To swap in any case is cheaper than to branch. Two vectors, which overlap, hold a sample.
+        head = load(own, 0)
+        tail = load(own, SAMPLE - LANES)
+        other_tail = load(other, SAMPLE - LANES)
+        store(own, 0, load(other, 0))
+        store(own, SAMPLE - LANES, other_tail)
+        store(other, 0, head)
+        store(other, SAMPLE - LANES, tail)
     return below
 
 
 @in_place_kernel
-def _grow(samples: Array, nodes: Array, count: int, smallest: int, bins: Array) -> tuple[int, int]:
+def _grow(
+    samples: Array, nodes: Array, count: int, smallest: int, survey: Array, bins: Array
+) -> tuple[int, int]:
     """Cut the first `count` nodes, and their children in turn; return the nodes and the cells."""
     cells = 0
     at = 0
@@ -163,11 +208,12 @@ def _grow(samples: Array, nodes: Array, count: int, smallest: int, bins: Array) 
         at += 1
         first = int(node[_FIRST])
         end = int(node[_END])
+        own = advanced(pointer(samples), SAMPLE * first)
         trait = -1
         threshold = 0.0
         if end - first >= smallest and count + 2 <= len(nodes):
-            trait, threshold = _choose_cut(samples[first:end], bins)
-        middle = first + (_partition(samples[first:end], trait, threshold) if trait >= 0 else 0)
+            trait, threshold = _choose_cut(own, end - first, pointer(survey), pointer(bins))
+        middle = first + (_partition(own, end - first, trait, threshold) if trait >= 0 else 0)
         if middle in (first, end):
             node[TRAIT] = -1
             node[CHILD] = cells
@@ -191,5 +237,6 @@ def grow_tree(samples: Array, body: Array, bodies: int, smallest: int) -> tuple[
     nodes = np.zeros((bodies + 8 * len(samples) // smallest + 2, NODE))
     nodes[:bodies, _FIRST] = starts[:-1]
     nodes[:bodies, _END] = starts[1:]
-    count, cells = _grow(samples[order], nodes, bodies, smallest, np.empty((_BINS, 4)))
+    work = np.empty(_SURVEY), np.empty((_BINS, _BIN))
+    count, cells = _grow(samples.take(order, axis=0), nodes, bodies, smallest, *work)
     return nodes[:count].copy(), cells

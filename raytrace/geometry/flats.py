@@ -33,16 +33,34 @@ class Flats(NamedTuple):
     edges: Array  # (n, 6): from, to
 
 
-def _outline(corners: Array, size: float) -> Array:
-    """The edges (n, 6) of like-wound triangles that no neighbour's edge runs back along."""
+def _outlines(corners: Array, face: Array, size: float) -> tuple[Array, Array]:
+    """The edges (n, 6) of like-wound triangles along which no edge of the same `face` runs back.
+
+    Returns them with the face of each, in ascending order.
+    """
     start = point_keys(corners, size).ravel()
     end = start.reshape(-1, 3)[:, [1, 2, 0]].ravel()
-    _, first, edge = np.unique(start + end, return_index=True, return_inverse=True)
+    face = np.repeat(face, 3)
+    line = np.unique(start + end, return_inverse=True)[1]
+    _, first, edge = np.unique(face * len(line) + line, return_index=True, return_inverse=True)
     sense = np.where(start == start[first][edge], 1, -1)
     balance = np.bincount(edge, sense).astype(int)
-    edges = np.hstack([corners.reshape(-1, 3), corners[:, [1, 2, 0]].reshape(-1, 3)])[first]
-    edges[balance < 0] = np.roll(edges[balance < 0], 3, axis=1)
-    return np.repeat(edges, np.abs(balance), axis=0)
+    facet, corner = np.divmod(np.repeat(first, np.abs(balance)), 3)
+    edges = np.hstack([corners[facet, corner], corners[facet, (corner + 1) % 3]])
+    is_reversed = np.repeat(balance < 0, np.abs(balance))
+    edges[is_reversed] = np.roll(edges[is_reversed], 3, axis=1)
+    return edges, face[3 * facet]
+
+
+def _within_budget(edges: Array) -> Array:
+    """Which faces are kept, if each in turn is that still fits. `edges` counts those of each."""
+    is_kept = np.zeros(len(edges), bool)
+    left = _MOST_EDGES
+    for face, count in enumerate(edges.tolist()):
+        if count <= left:
+            is_kept[face] = True
+            left -= count
+    return is_kept
 
 
 def flats_of(facets: Facets, kind: Array) -> Flats:
@@ -58,36 +76,37 @@ def flats_of(facets: Facets, kind: Array) -> Flats:
     group = np.unique(traits.astype(np.int64) @ mixers, return_inverse=True)[1]
     areas = np.bincount(group, facets.area[own])
 
-    face_of = np.full(facets.traced, -1, np.int32)
-    bodies = []
-    normals = []
-    centroids = []
-    outlines = []
-    kept: list[int] = []
     large = np.nonzero(areas > _LEAST_SHARE * areas.sum())[0]
-    candidates = np.nonzero(np.isin(group, large))[0]
-    edges = 0
-    for index in large[np.argsort(-areas[large], kind="stable")]:
-        members = candidates[group[candidates] == index]
-        corners = facets.triangles[members]
-        corners[is_reversed[members]] = corners[is_reversed[members], ::-1]
-        outline = _outline(corners, facets.size)
-        if edges + len(outline) > _MOST_EDGES:
-            continue
-        edges += len(outline)
-        face_of[members] = len(kept)
-        kept.append(index)
-        bodies.append(facets.body[members[0]])
-        normals.append(normalised(facets.area[members] @ normal[members]))
-        centroids.append(facets.area[members] @ facets.centroid[members] / areas[index])
-        outlines.append(outline)
+    large = large[np.argsort(-areas[large], kind="stable")]
+    rank = np.full(len(areas), -1)
+    rank[large] = np.arange(len(large))
+    members = np.nonzero(rank[group] >= 0)[0]
+    face = rank[group[members]]
+    corners = facets.triangles[members]
+    corners[is_reversed[members]] = corners[is_reversed[members], ::-1]
+    edges, face_of_edge = _outlines(corners, face, facets.size)
+    counts = np.bincount(face_of_edge, minlength=len(large))
+    is_kept = _within_budget(counts)
+
+    def summed(values: Array) -> Array:
+        """Over the area of each face that is kept."""
+        sums = np.zeros((len(large), 3))
+        np.add.at(sums, face, facets.area[members, None] * values[members])
+        return sums[is_kept]
+
+    face_of = np.full(facets.traced, -1, np.int32)
+    face_of[members] = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[face]
+    body = np.zeros(len(large), np.int64)
+    body[face] = facets.body[members]
+    area = areas[large[is_kept]].astype(float)
+    perimeter = np.bincount(face_of_edge, length(edges[:, 3:] - edges[:, :3]), len(large))
     return Flats(
         face_of=face_of,
-        body=np.array(bodies, np.int64),
-        area=areas[kept].astype(float),
-        width=2 * areas[kept] / [length(own[:, 3:] - own[:, :3]).sum() for own in outlines],
-        normal=np.reshape(normals, (-1, 3)).astype(float),
-        centroid=np.reshape(centroids, (-1, 3)).astype(float),
-        starts=np.cumsum([0, *map(len, outlines)]),
-        edges=np.vstack([np.zeros((0, 6)), *outlines]),
+        body=body[is_kept],
+        area=area,
+        width=2 * area / perimeter[is_kept],
+        normal=normalised(summed(normal)),
+        centroid=summed(facets.centroid) / area[:, None],
+        starts=np.append(0, np.cumsum(counts[is_kept])),
+        edges=edges[is_kept[face_of_edge]].astype(float),
     )

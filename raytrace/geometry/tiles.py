@@ -22,7 +22,6 @@ COLUMNS = 8
 ROWS = 9
 FIRST_TILE = 10
 FRAME = 11
-TILES_AT_ONCE = 30_000  # the working arrays of all of them would be the peak of a build's memory
 
 
 class Tiling(NamedTuple):
@@ -98,8 +97,8 @@ def lay_tiles(facets: Facets, wanted: Array, count: int) -> Tiles:
     first = np.cumsum(counts) - counts
 
     frames = np.empty((len(sides), FRAME))
-    for at, edge, steps in ((ALONG, base, columns), (ACROSS, rise, rows)):
-        frames[:, at : at + 3] = edge * (steps / np.maximum(inner(edge, edge), 1e-300))[:, None]
+    for at, edge, cuts in ((ALONG, base, columns), (ACROSS, rise, rows)):
+        frames[:, at : at + 3] = edge * (cuts / np.maximum(inner(edge, edge), 1e-300))[:, None]
         frames[:, at + 3] = -inner(frames[:, at : at + 3], corner)
     frames[:, COLUMNS] = columns
     frames[:, ROWS] = rows
@@ -108,13 +107,16 @@ def lay_tiles(facets: Facets, wanted: Array, count: int) -> Tiles:
     of_side[sides] = -1 - np.arange(len(sides))
 
     side = np.repeat(np.arange(len(wanted), dtype=np.int32), counts)
-    middle = facets.centroid.astype("f4")[side >> 1]
-    framed = np.nonzero(of_side[side] < 0)[0]
-    for tiles in np.array_split(framed, len(framed) // TILES_AT_ONCE + 1):
-        own = -1 - of_side[side[tiles]]
-        row, column = np.divmod(tiles - first[sides[own]], columns[own])
-        along = ((column + 0.5) / columns[own])[:, None] * base[own]
-        middle[tiles] = corner[own] + along + ((row + 0.5) / rows[own])[:, None] * rise[own]
+    steps = np.zeros((2, len(wanted), 3), "f4")
+    steps[:, sides] = base / columns[:, None], rise / rows[:, None]
+    middle = np.repeat(facets.centroid[: facets.traced].astype("f4"), 2, axis=0)
+    middle[sides] = corner + steps[:, sides].sum(axis=0) / 2
+    middle = np.repeat(middle, counts, axis=0)
+    width = np.ones(len(wanted), np.int32)
+    width[sides] = columns
+    number = np.arange(len(side), dtype=np.int32) - first.astype(np.int32)[side]
+    for step, place in zip(steps[::-1], np.divmod(number, width[side]), strict=True):
+        middle += np.repeat(step, counts, axis=0) * place.astype("f4")[:, None]
     return Tiles(Tiling(of_side, frames, NO_TILING.zone, 0), side, middle)
 
 

@@ -21,6 +21,7 @@ from forces.thermal.panel import panel_laws
 from forces.thermal.patches import recoil
 from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.selection import ENGINES, Engine
+from raytrace.engines.tracer import Tracer
 from raytrace.engines.zone_gains import ZoneGains
 from raytrace.geometry.lattice import pixels_per_view
 from raytrace.geometry.scene import Scene
@@ -110,6 +111,15 @@ class Sweep:
     def local_engine(self) -> Engine | None:
         """None if the work is done on a cluster."""
         return self._worker.tracer().engine if self._worker else None
+
+    def local_tracer(self, scene: Scene) -> Tracer:
+        """One for traces that are no jobs. It uses the sweep's GPU if it has one, and else the cpu engine."""
+        engine = self.local_engine
+        if self._worker is None or engine is None or engine.device is None:
+            return Tracer(scene, "cpu")
+        if scene is self.scene:
+            return self._worker.tracer()
+        return Tracer(scene, self._engine, engine.name)
 
     @property
     def has_exchange(self) -> bool:

@@ -32,7 +32,6 @@ from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.hidden import without_hidden
 from raytrace.geometry.inspection import warn_of_model
 from raytrace.geometry.lattice import checked_pixel
-from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome
 from raytrace.sweep.sweep import Sweep
 from raytrace.tables.accuracy import (
@@ -106,10 +105,11 @@ class _Build(NamedTuple):
     unswept: SpareWork[_Unswept]
 
 
-def _unswept(scene: Scene, settings: Settings) -> _Unswept:
+def _unswept(sweep: Sweep, settings: Settings) -> _Unswept:
+    scene = sweep.scene
     faces = None
     if settings.planet_light or needs_faces(scene):
-        faces = trace_faces(scene, exchange=bool(settings.exchange))
+        faces = trace_faces(scene, sweep.local_tracer, exchange=bool(settings.exchange))
     return _Unswept(faces, gas_shadows(scene, settings) if settings.planet_light else None)
 
 
@@ -149,7 +149,7 @@ def _building(
             settings.checkpoint,
             settings.progress,
         )
-        spare = SpareWork(partial(_unswept, scene, settings))
+        spare = SpareWork(partial(_unswept, sweep, settings))
         with closing(sweep), closing(spare):
             exchange = Exchanged(None)
             if settings.exchange:

@@ -43,7 +43,8 @@ _BETWEEN_BODIES = ((0.9, 1.35), (0.3, 0.1))  # for sunlight, and for unlit emiss
 _TIGHT = 0.85
 _OWN_SUNLIGHT_IF_TIGHT = (0.4, 0.35)
 _WHOLE = ((0.95, 0.85), (0.3, 0.15))
-# With so few directions and so much noise in each, the judge still finds an error of the size aimed at.
+# With so few directions and so much noise in each, the judge still finds an error of the size aimed at,
+# or of the size that the terms state if that is larger.
 _JUDGED_SUNS = 32
 _SECOND_TRIAL_SUNS = 128
 _MATTERS = 0.6  # of the variance that is aimed at; less hardly adds to the samples of a grid
@@ -65,11 +66,11 @@ _JUDGE_SEED = 4 * _SEEDS_PER_TERM
 _LEAST_EFFORT = 0.25  # a looser tolerance does not widen the judge's pixel any further
 
 
-def _sequence(suns: Array | None, count: int) -> Array:
-    """The first `count` of an evenly spread sequence: on the sphere, or among `suns`."""
+def _sequence(suns: Array | None, count: int, first: int = 0) -> Array:
+    """`count` directions, from the `first` on, of an evenly spread sequence: on the sphere, or among `suns`."""
     if suns is None:
-        return progressive(count)
-    golden = np.arange(count) * (np.sqrt(5) - 1) / 2 % 1
+        return progressive(count, first)
+    golden = np.arange(first, first + count) * (np.sqrt(5) - 1) / 2 % 1
     return np.asarray(suns[(golden * len(suns)).astype(int)])
 
 
@@ -145,33 +146,29 @@ class ExchangeTable:
         """The rows of forces.grid.exchange for all that the zones lack; None if they lack nothing."""
         return np.sum([part(suns) for part in self._parts], axis=0) if self._parts else None
 
-    def _judged(self, count: int, look: int, pixel: float, depth: Depth) -> Array:
+    def _judged(self, count: int, look: int, tracer: Tracer, pixel: float, depth: Depth) -> Array:
         """The variances that fresh paths find in so many directions, or else the terms' own."""
-        suns = self._directions(_BEYOND_SAMPLES * (1 + look) + count)[-count:]
-        target = self._target.part(_JUDGE[0], _JUDGE[1] * count / _JUDGED_SUNS)
+        suns = self._directions(count, _BEYOND_SAMPLES * (1 + look))
+        stated = max(self._target.excess(self.variance), 1.0) ** 0.5
+        target = self._target.part(_JUDGE[0] * stated, _JUDGE[1] * count / _JUDGED_SUNS)
         seed = _JUDGE_SEED + 2 * look * _SEEDS_PER_TERM
         judge = fresh_exchange(self.sunlight, suns, target, seed)
         strength = self._target.excess(squares(judge.wrenches.mean(axis=0)).mean(axis=0)) ** 0.5
         wider = np.clip((_STRONG / max(strength, 1e-9)) ** (1 / PIXEL_POWER), 1.0, _MOST_WIDER)
-        products = judge.products(self.wrenches(suns, wider * pixel, depth))
+        exchange = self.sunlight.light.flux, self.rows(suns), self.zones
+        products = judge.products(tracer.gain_of_exchange(suns, wider * pixel, depth, *exchange))
         found = products.mean(axis=0)
         doubt = products.std(axis=0) / np.sqrt(count)
         # The terms know their noise better than the judge can. It overrules them if it sees more.
         return np.asarray(np.where(found > self.variance + doubt, found, self.variance))
 
-    def true_errors(self, pixel: float, depth: Depth) -> Array:
+    def true_errors(self, tracer: Tracer, pixel: float, depth: Depth) -> Array:
         """RMS, in N and N·m, against fresh paths. `pixel` is fine enough for the strongest exchange."""
-        variance = self._judged(_JUDGED_SUNS, 0, pixel, depth)
+        variance = self._judged(_JUDGED_SUNS, 0, tracer, pixel, depth)
         # A verdict that matters is too costly to leave to chance, so it gets a longer trial.
         if self._target.excess(variance) > max(self._target.excess(self.variance), _MATTERS):
-            variance = self._judged(_SECOND_TRIAL_SUNS, 1, pixel, depth)
+            variance = self._judged(_SECOND_TRIAL_SUNS, 1, tracer, pixel, depth)
         return np.asarray(np.sqrt(variance))
-
-    def wrenches(self, suns: Array, pixel: float, depth: Depth) -> Array:
-        """What the exchange adds to the force and the torque (n, 6), in N and N·m."""
-        tracer = Tracer(self.sunlight.scene, "cpu")
-        flux = self.sunlight.light.flux
-        return tracer.gain_of_exchange(suns, pixel, depth, flux, self.rows(suns), self.zones)
 
 
 class Exchanged(NamedTuple):
@@ -188,7 +185,8 @@ def exchanged(sweep: Sweep, tolerances: Array, depth: Depth, suns: Array | None)
         return Exchanged(None)
     pixel = default_pixel(scene)
     sizing = _sequence(suns, _SIZING_SUNS)
-    values = Tracer(scene, "cpu").values(sizing, 4 * pixel, depth, SOLAR_CONSTANT, EVERYTHING)
+    tracer = sweep.local_tracer(scene)
+    values = tracer.values(sizing, 4 * pixel, depth, SOLAR_CONSTANT, EVERYTHING)
     size = np.sqrt(mean_squares(values[:, :6] + values[:, 6:12], scene))
     effort = effort_for(tolerances)
     if np.isfinite(tolerances[1]):
@@ -199,9 +197,9 @@ def exchanged(sweep: Sweep, tolerances: Array, depth: Depth, suns: Array | None)
     sunlight = Shooter.of_sunlight(scene, depth.reflections, SOLAR_CONSTANT, follower)
     table = ExchangeTable(sunlight, target, suns, progress)
     judging_pixel = 2 * pixel / max(effort, _LEAST_EFFORT) ** (1 / PIXEL_POWER)
-    errors = table.true_errors(judging_pixel, depth)
+    errors = table.true_errors(tracer, judging_pixel, depth)
     # If the judge saw what the terms could not, then the cells were too few for this geometry.
     if target.excess(errors**2) > 2 * max(target.excess(table.variance), 1.0):
         table = ExchangeTable(sunlight, target.part(0.5, 1.0), suns, progress)
-        errors = table.true_errors(judging_pixel, depth)
+        errors = table.true_errors(tracer, judging_pixel, depth)
     return Exchanged(table, errors, errors / size)

@@ -1,5 +1,6 @@
 """Traces the tables of forces.grid.face_tables, from which an orbit gets its temperatures and power."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -42,7 +43,9 @@ _DIRECTIONS_AT_ONCE = 34
 
 
 class _FaceTracer:
-    def __init__(self, scene: Scene, *, exchange: bool, careful: bool, by_shadows: bool) -> None:
+    def __init__(self, tracer: Tracer, *, exchange: bool, careful: bool, by_shadows: bool) -> None:
+        scene = tracer.scene
+        self._tracer = tracer
         self._scene = scene
         self._is_open = not can_exchange(scene)
         self._has_exchange = exchange and not self._is_open
@@ -137,7 +140,7 @@ class _FaceTracer:
         """The watts (n, faces) that land on each face, per W/m², before any scattering."""
         scene = self._scene
         face_of = self._grouping.face_of
-        tracer = Tracer(scene, "cpu")
+        tracer = self._tracer
         pixel = round_down(typical_width(scene) / across)
 
         def unshaded(own: slice) -> Array:
@@ -225,16 +228,18 @@ def needs_faces(scene: Scene) -> bool:
     return bool(storing_sides(scene).any() or _converting_sides(scene).any())
 
 
-def trace_faces(scene: Scene, *, exchange: bool) -> FaceTables:
+def trace_faces(
+    scene: Scene, tracer_for: Callable[[Scene], Tracer], *, exchange: bool
+) -> FaceTables:
     careful = needs_faces(scene)
-    tracer = _FaceTracer(scene, exchange=exchange, careful=careful, by_shadows=False)
+    tracer = _FaceTracer(tracer_for(scene), exchange=exchange, careful=careful, by_shadows=False)
     bands, across = _ROUGH
     direct = tracer.direct_table(bands, across)
     if careful:
         for_power = tracer.shading(direct, _converting_sides(scene)) > _SHADED_CELLS
         for_heat = tracer.shading(direct, storing_sides(scene)) > _SHADED_STORE
         if for_heat:
-            small = with_small_facets(scene)
+            small = tracer_for(with_small_facets(scene))
             tracer = _FaceTracer(small, exchange=exchange, careful=True, by_shadows=True)
         if for_power or for_heat:
             bands, across = _FOR_POWER if for_power else _FOR_STORED_HEAT
