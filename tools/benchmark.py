@@ -40,7 +40,6 @@ from raytrace.engines.tracer import Tracer
 from raytrace.exchange import shooter
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.scene import Scene
-from raytrace.sweep.jobs import Worker
 from raytrace.tables.accuracy import probe_directions
 from tools.benchmark_files import in_c, readers
 from tools.benchmark_release import arcs, default, designs, glossy, plain, small, startup
@@ -81,34 +80,23 @@ def host() -> None:
     """The share of a default build's CPU time that a GPU engine leaves on the host."""
     print_row("model", "build (s)", "host's share")
     sunforce.warm_up()
-    spent = SimpleNamespace(seconds=0.0, in_job=False)
-    run = Worker.run
+    spent = SimpleNamespace(seconds=0.0)
 
-    def run_job(*arguments: Any) -> Any:
-        spent.in_job = True
-        try:
-            return run(*arguments)
-        finally:
-            spent.in_job = False
-
-    def timed(module: Any, name: str, *, only_in_jobs: bool) -> Any:
+    def timed(module: Any, name: str) -> Any:
         kernel = getattr(module, name)
 
         def call(*arguments: Any) -> Any:
             start = time.thread_time()
             result = kernel(*arguments)
-            if spent.in_job or not only_in_jobs:
-                spent.seconds += time.thread_time() - start
+            spent.seconds += time.thread_time() - start
             return result
 
         return patch.object(module, name, call)
 
-    # The few traces outside a sweep's jobs use the cpu engine, whichever was asked for.
     with (
-        timed(beams, "trace_views", only_in_jobs=True),
-        timed(direct, "light_views", only_in_jobs=True),
-        timed(shooter, "send_packets", only_in_jobs=False),
-        patch.object(Worker, "run", run_job),
+        timed(beams, "trace_views"),
+        timed(direct, "light_views"),
+        timed(shooter, "send_packets"),
         patch("raytrace.tables.build.start_warm_up"),
     ):
         for name, model in _meshes().items():

@@ -67,7 +67,7 @@ _LEAST_EFFORT = 0.25  # a looser tolerance does not widen the judge's pixel any 
 
 
 def _sequence(suns: Array | None, count: int, first: int = 0) -> Array:
-    """`count` directions, from the `first` on, of an evenly spread sequence: on the sphere, or among `suns`."""
+    """`count` directions, from the `first` on, of an even sequence: on the sphere, or among `suns`."""
     if suns is None:
         return progressive(count, first)
     golden = np.arange(first, first + count) * (np.sqrt(5) - 1) / 2 % 1
