@@ -64,8 +64,9 @@ def rms_length(vectors: Array) -> float:
 
 def from_angles(latitude: ArrayLike, longitude: ArrayLike) -> Array:
     """Unit vectors at the given angles (radians)."""
-    lat, lon = np.broadcast_arrays(np.asarray(latitude), np.asarray(longitude))
-    vectors = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], -1)
+    radius = np.cos(latitude)
+    components = radius * np.cos(longitude), radius * np.sin(longitude), np.sin(latitude)
+    vectors = np.stack(np.broadcast_arrays(*components), -1)
     # Exact zeros keep joints steady where the Sun lies along their axis.
     return np.where(np.abs(vectors) < 1e-15, 0.0, vectors)
 

@@ -14,6 +14,7 @@ import scipy
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
+from forces.base.directions import inner
 from forces.base.simd import LANES, advanced, doubles_of, load, multiply_add, pointer, store
 from forces.base.threads import checked_threads, in_threads
 from forces.grid.neighbours import Neighbours
@@ -21,9 +22,11 @@ from forces.spacecraft.joints import Joint, joint_angles
 
 _NEIGHBOURS = 18
 _POSE_WEIGHT = 0.25
-# The bounds of one thread's piece of work. Fewer queries are not worth starting a thread.
-_FEWEST_QUERIES = 200
-_MOST_WEIGHTS = 30_000
+_FEWEST_GROUPS = 200  # fewer are not worth starting a thread
+# A group of queries shares the samples round its middle. One that lies farther from there than this
+# share of the farthest sample's distance gets its own.
+_GROUP = 4
+_OFF_CENTRE = 0.3
 
 
 def embedded(joints: Sequence[Joint], suns: Array) -> Array:
@@ -50,32 +53,34 @@ def _row(matrix: Any, row: int, count: int) -> Any:
 
 
 @helper
-def _fill_covariances(places: Any, count: int, dimensions: int, covariances: Any) -> None:
-    """Those below the diagonal, between the samples and then the query."""
-    for i in range(count + 1):
+def _fill_covariances(
+    places: Any, count: int, points: int, dimensions: int, covariances: Any
+) -> None:
+    """Those below the diagonal, of all `points` with the first `count`, which are the samples."""
+    for i in range(points):
         first = _row(places, i, dimensions)
         own = _row(covariances, i, count)
-        for j in range(i):
+        for j in range(min(i, count)):
             second = _row(places, j, dimensions)
             square = doubles_of(0.0)
             for k in range(dimensions):
                 gap = load(first, LANES * k) - load(second, LANES * k)
                 square = multiply_add(gap, gap, square)
             store(own, LANES * j, math.sqrt(square))
-        for j in range(i):
+        for j in range(min(i, count)):
             distance = load(own, LANES * j)
             store(own, LANES * j, (distance + 1.0) * _decay(distance))
 
 
 @helper
-def _factorise(covariances: Any, count: int, nugget: float, factor: Any) -> None:
+def _factorise(covariances: Any, count: int, rows: int, nugget: float, factor: Any) -> None:
     """Cholesky's factor, with reciprocals on its diagonal."""
     for j in range(count):
         above = _row(factor, j, count)
         pivot = doubles_of(0.0)
         # Two rows at a time hide the latency of the sums. The last may be taken twice.
-        for i in range(j, count + 2, 2):
-            other = min(i + 1, count + 1)
+        for i in range(j, rows, 2):
+            other = min(i + 1, rows - 1)
             first = _row(factor, i, count)
             second = _row(factor, other, count)
             first_sum = doubles_of(0.0)
@@ -93,10 +98,8 @@ def _factorise(covariances: Any, count: int, nugget: float, factor: Any) -> None
 
 
 @helper
-def _substitute(factor: Any, count: int) -> Any:
-    """Turn the query's row of the factor into the weights, and return it."""
-    weights = _row(factor, count, count)
-    ones = _row(factor, count + 1, count)
+def _substitute(factor: Any, count: int, weights: Any, ones: Any) -> None:
+    """Turn a query's row of the factor into its `weights`."""
     simple = doubles_of(0.0)
     even = simple
     for at in range(0, LANES * count, LANES):
@@ -111,7 +114,6 @@ def _substitute(factor: Any, count: int) -> Any:
         store(weights, LANES * j, weight)
         for at in range(0, LANES * j, LANES):
             store(weights, at, load(weights, at) - load(row, at) * weight)
-    return weights
 
 
 @in_place_kernel
@@ -119,40 +121,54 @@ def _solve(
     points: Array,
     queries: Array,
     index: Array,
+    span: tuple[int, int],
     nuggets: Array,
     work: tuple[Array, Array, Array],
     weights: Array,
 ) -> None:
-    """Fill `weights` (queries, nuggets, samples), by factorising the covariances among each query's samples.
+    """Fill `weights` (nuggets, groups, queries, samples), for a `span` of the groups of `queries`.
 
-    The covariances and their factor have two more rows: those with the query, and ones. The last axis
-    of each array of `work` holds several queries side by side, for the processor's vector lanes. The
-    covariances must start as ones.
+    The covariances among a group's samples are factorised. They and their factor have further rows: those
+    with each query, and ones. The last axis of each array of `work` holds several groups side by side,
+    for the processor's vector lanes. The covariances must start as ones.
     """
     places, covariances, factor = work
     count = index.shape[1]
-    dimensions = points.shape[1]
-    for first in range(0, len(queries), LANES):
-        lanes = min(LANES, len(queries) - first)
+    _, members, dimensions = queries.shape
+    ones = _row(pointer(factor), count + members, count)
+    for first in range(span[0], span[1], LANES):
+        lanes = min(LANES, span[1] - first)
         for lane in range(lanes):
-            for j in range(count + 1):
-                point = points[index[first + lane, j]] if j < count else queries[first + lane]
+            for j in range(count + members):
+                point = (
+                    points[index[first + lane, j]]
+                    if j < count
+                    else queries[first + lane, j - count]
+                )
                 for k in range(dimensions):
-                    places[j, k, lane] = point[k]
-        _fill_covariances(pointer(places), count, dimensions, pointer(covariances))
+                    pointer(places)[LANES * (dimensions * j + k) + lane] = pointer(point)[k]
+        _fill_covariances(pointer(places), count, count + members, dimensions, pointer(covariances))
         for n in range(len(nuggets)):
-            _factorise(pointer(covariances), count, nuggets[n], pointer(factor))
-            found = _substitute(pointer(factor), count)
-            for lane in range(lanes):
-                for j in range(count):
-                    weights[first + lane, n, j] = found[LANES * j + lane]
+            _factorise(pointer(covariances), count, len(factor), nuggets[n], pointer(factor))
+            for member in range(members):
+                found = _row(pointer(factor), count + member, count)
+                _substitute(pointer(factor), count, found, ones)
+                for lane in range(lanes):
+                    target = pointer(weights[n, first + lane, member])
+                    for j in range(count):
+                        target[j] = found[LANES * j + lane]
 
 
 class Weights(NamedTuple):
-    """For each query, its nearest samples (the nearest first) and their weights, which sum to 1."""
+    """For each query, some samples near it and their weights, which sum to 1."""
 
     samples: Array
     weights: Array
+
+    @property
+    def heaviest(self) -> Array:
+        """The sample that counts most for each query."""
+        return np.asarray(self.samples[np.arange(len(self.samples)), self.weights.argmax(axis=1)])
 
     def of(self, values: Array) -> Array:
         """The values (samples, columns) at the queries."""
@@ -176,21 +192,43 @@ class Kriging:
         self, queries: Array, nuggets: Sequence[float], leave_out: bool = False
     ) -> list[Weights]:
         """The `weights` for each of several nuggets, from one search for the neighbours."""
-        count = min(self._count, len(self.points) - leave_out)
-        queries = np.ascontiguousarray(queries)
-        index = np.empty((len(queries), count), np.int32)
-        weights = np.empty((len(queries), len(nuggets), count))
-        share = max(len(queries) // checked_threads(None) + 1, _FEWEST_QUERIES)
-        size = min(share, _MOST_WEIGHTS // (count * len(nuggets)))
+        index = self._nearest(queries, leave_out)[1]
+        return [Weights(index, own) for own in self._solved(queries[:, None], index, nuggets)]
+
+    def weights_in_groups(self, queries: Array, nugget: float) -> Weights:
+        """As `weights`, and quicker where four queries in a row lie close together, as a table's nodes do."""
+        groups = np.pad(queries, ((0, -len(queries) % _GROUP), (0, 0)), "edge")
+        groups = groups.reshape(-1, _GROUP, queries.shape[1])
+        middles = np.einsum("gmk->gk", groups) / _GROUP
+        distances, index = self._nearest(middles)
+        (weights,) = self._solved(groups, index, [nugget])
+        found = Weights(index.repeat(_GROUP, axis=0)[: len(queries)], weights[: len(queries)])
+        offsets = groups - middles[:, None]
+        is_far = inner(offsets, offsets) > (_OFF_CENTRE * distances[:, -1:]) ** 2
+        far = np.nonzero(is_far.ravel()[: len(queries)])[0]
+        found.samples[far], found.weights[far] = self.weights(queries[far], nugget)
+        return found
+
+    def _nearest(self, queries: Array, leave_out: bool = False) -> tuple[Array, Array]:
+        distances, index = self.neighbours.nearest(
+            queries, min(self._count + leave_out, len(self.points))
+        )
+        return distances, np.ascontiguousarray(index[:, leave_out:])
+
+    def _solved(self, groups: Array, index: Array, nuggets: Sequence[float]) -> Array:
+        """The weights (nuggets, queries, samples) for `groups` of queries, each with a row of `index`."""
+        count = index.shape[1]
+        members = groups.shape[1]
+        groups = np.ascontiguousarray(groups)
+        weights = np.empty((len(nuggets), len(groups), members, count))
+        size = max(len(groups) // checked_threads(None) + 1, _FEWEST_GROUPS)
 
         def solve(start: int) -> None:
-            own = slice(start, start + size)
-            index[own] = self.neighbours.nearest(queries[own], count + leave_out)[1][:, leave_out:]
-            places = np.zeros((count + 1, self.points.shape[1], LANES))
-            covariances = np.ones((count + 2, count, LANES))
+            places = np.zeros((count + members, self.points.shape[1], LANES))
+            covariances = np.ones((count + members + 1, count, LANES))
             work = places, covariances, np.empty_like(covariances)
-            given = queries[own], index[own], np.array(nuggets, float)
-            _solve(self.points, *given, work, weights[own])
+            span = start, min(start + size, len(groups))
+            _solve(self.points, groups, index, span, np.array(nuggets, float), work, weights)
 
-        in_threads(solve, range(0, len(queries), size))
-        return [Weights(index, weights[:, n]) for n in range(len(nuggets))]
+        in_threads(solve, range(0, len(groups), size))
+        return weights.reshape(len(nuggets), -1, count)

@@ -20,8 +20,8 @@ MIRRORED_MOMENTUM = 8  # Σ power · direction of travel
 MIRRORED_MOMENT = 11  # Σ power · position × direction of travel
 MIRRORED_AREA = 14  # true area that the mirrored beams covered
 COLUMNS = 15
-# Batches of about so many lit sides spare the calls' overhead, and still fit the processor's cache.
-SIDES_AT_ONCE = 12_000
+# Batches of about so many lit sides spare the calls' overhead, and still fit the processor's last cache.
+SIDES_AT_ONCE = 40_000
 
 
 @dataclass(frozen=True)

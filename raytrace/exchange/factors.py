@@ -101,7 +101,7 @@ def absorption(
     sending = np.bincount(enclosure.group, weight) > 0
 
     def run(own: Emitters, group: int) -> Paths:
-        return follow(scene.bvh, poses, enclosure, own, group, band, seed, tilt)
+        return follow(scene.bvh, poses, enclosure, own, group, [band], seed, tilt)[0]
 
     def one(group: int) -> tuple[Any, Array]:
         if not sending[group]:

@@ -1,10 +1,11 @@
-"""Follows diffuse rays of one band from surface to surface, and counts where they are absorbed.
+"""Follows diffuse rays from surface to surface, and counts where they are absorbed.
 
 These paths serve view factors, radiative couplings and baffles, in which a wall keeps what it absorbs.
 A ray leaves by Lambert's law. At each hit it is mirrored, scattered or absorbed, each with its own
 probability, and a faint ray ends by Russian roulette.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,8 +68,8 @@ class _Sums(NamedTuple):
 
     shortfall: Array  # of the rays that were sent, against Lambert's law
     stopped: Array  # of those that met something
-    escaped: Array  # of what left for space after that
-    absorbed: Array  # rays per group, then those lost to space
+    escaped: Array  # per band, of what left for space after that
+    absorbed: Array  # per band: rays per group, then those lost to space
 
 
 @inlined
@@ -112,17 +113,18 @@ def _walk(
 ) -> int:
     """Follow a ray from its first hit until it is absorbed or has left; return its hits."""
     side, normal, point = met
+    absorbed = sums.absorbed[band]
     weight = 1.0
     for bounce in range(1, _MOST_BOUNCES):
         specular, diffuse, _ = read(enclosure.coefficients[band, enclosure.material[side]], 0)
         reflected = specular + diffuse
         choice = uniform(random)
         if weight > _FAINT:
-            sums.absorbed[enclosure.group[side]] += weight * (1 - reflected)
+            absorbed[enclosure.group[side]] += weight * (1 - reflected)
             weight *= reflected
             choice *= reflected
         if choice >= reflected:
-            sums.absorbed[enclosure.group[side]] += weight
+            absorbed[enclosure.group[side]] += weight
             return bounce
         if choice < specular:
             direction = mirrored(direction, normal)
@@ -131,10 +133,10 @@ def _walk(
         start = plus(point, normal, enclosure.clearance)
         side, normal, point = _meet(scene, enclosure, poses, start, direction)
         if side < 0:
-            add_line(sums.escaped, start, direction, weight)
-            sums.absorbed[-1] += weight
+            add_line(sums.escaped[band], start, direction, weight)
+            absorbed[-1] += weight
             return bounce
-    sums.absorbed[enclosure.group[side]] += weight
+    absorbed[enclosure.group[side]] += weight
     return _MOST_BOUNCES
 
 
@@ -147,7 +149,7 @@ def _follow(
     enclosure: Enclosure,
     sources: Emitters,
     group: int,
-    band: int,
+    bands: Array,
     tilt: float,
     seed: int,
     random: Array,
@@ -185,12 +187,12 @@ def _follow(
             start = plus(point, normal, enclosure.clearance)
             met = _meet(scene, enclosure, poses, start, direction)
         if met[0] < 0:
-            sums.absorbed[-1] += 1
             continue
         stopped += 1
         add_line(sums.stopped, point, direction, 1.0)
-        start_random(random, seed, group, ray)
-        hits += _walk(scene, enclosure, poses, met, direction, band, random, sums)
+        for k in range(len(bands)):
+            start_random(random, seed, group, ray)
+            hits += _walk(scene, enclosure, poses, met, direction, bands[k], random, sums)
     return stopped, hits
 
 
@@ -208,21 +210,36 @@ def follow(
     enclosure: Enclosure,
     sources: Emitters,
     group: int,
-    band: int,
+    bands: Sequence[int],
     seed: int,
     tilt: float = -1.0,
-) -> Paths:
-    """Send rays from one group: diffusely, or at a `tilt` (radians) of zero or more to the normal."""
-    sums = _Sums(np.zeros(6), np.zeros(6), np.zeros(6), np.zeros(len(sources.rays) + 1))
+) -> list[Paths]:
+    """Send rays from one group: diffusely, or at a `tilt` (radians) of zero or more to the normal.
+
+    The `bands` share their rays up to the first hit. `hits` counts those of all.
+    """
+    sums = _Sums(np.zeros(6), np.zeros(6), np.zeros((2, 6)), np.zeros((2, len(sources.rays) + 1)))
     random = np.zeros(1, np.uint64)
     stopped, hits = _follow(
-        *bvh[:2], poses, new_stack(), enclosure, sources, group, band, tilt, seed, random, sums
+        *bvh[:2],
+        poses,
+        new_stack(),
+        enclosure,
+        sources,
+        group,
+        np.array(bands),
+        tilt,
+        seed,
+        random,
+        sums,
     )
     sent = int(sources.rays[group])
     # Stopped rays give their momentum back. The sample's known error is taken out in proportion,
     # so that an open group and a closed one both come out exactly.
     returned = sums.stopped + sums.shortfall * max(stopped - 1, 0) / max(sent - 1, 1)
-    return Paths((returned - sums.escaped) / max(sent, 1), sums.absorbed, hits)
+    gains = (returned - sums.escaped) / max(sent, 1)
+    sums.absorbed[:, -1] += sent - stopped
+    return [Paths(gains[band], sums.absorbed[band], hits) for band in bands]
 
 
 @kernel

@@ -69,10 +69,11 @@ class _FaceTracer:
     def _mean(self, values: Array) -> Array:
         return np.asarray(self._summed(values) * self._per_area[:, None])
 
-    def _diffuse_paths(self, band: int) -> tuple[Array, Array]:
-        """In each pose, where what leaves each face is absorbed, and the gain of its recoil per watt.
+    @cached_property
+    def _paths(self) -> tuple[Array, Array]:
+        """In each band and pose, where what leaves each face is absorbed, and the gain of its recoil.
 
-        The gains are in the rest pose, about the centre of the scene.
+        The gains are per watt, in the rest pose, about the centre of the scene.
         """
         scene = self._scene
         count = self._count
@@ -82,26 +83,22 @@ class _FaceTracer:
         shares = (self._area / self._area.sum() + 1 / count) / 2
         rays = np.maximum(shares * self._rays / len(self._pose_suns), _FEWEST_RAYS).astype(int)
         sources = emitters_of(group, self._grouping.area, np.append(rays, 0))
-        absorbed = np.zeros((len(self._pose_suns), count, count))
-        gains = np.zeros((len(self._pose_suns), count, 2, 3))
+        absorbed = np.zeros((2, len(self._pose_suns), count, count))
+        gains = np.zeros((2, len(self._pose_suns), count, 2, 3))
         poses = scene.poses(self._pose_suns)
 
         def send(pairs: Array) -> None:
             for k, face in pairs.tolist():
-                paths = follow(scene.bvh, poses[k], enclosure, sources, face, band, k)
-                absorbed[k, face] = paths.absorbed[:count] / rays[face]
-                gains[k, face] = paths.gain.reshape(2, 3) / LIGHT_SPEED
+                both = follow(scene.bvh, poses[k], enclosure, sources, face, (SOLAR, INFRARED), k)
+                absorbed[:, k, face] = [paths.absorbed[:count] / rays[face] for paths in both]
+                gains[:, k, face] = [paths.gain.reshape(2, 3) / LIGHT_SPEED for paths in both]
 
         pairs = np.argwhere(np.tile(self._area > 0, (len(poses), 1)))
         in_threads(send, np.array_split(pairs, self._rays // _RAYS_AT_ONCE))
         own = poses[:, self._body]
-        gains[:, :, 1] -= np.cross(own[..., 9:], gains[:, :, 0])
+        gains[..., 1, :] -= np.cross(own[..., 9:], gains[..., 0, :])
         gains = rotated_back(own[..., :9].reshape(len(poses), -1, 1, 3, 3), gains)
-        return absorbed, gains.reshape(-1, count, 6)
-
-    @cached_property
-    def _paths(self) -> list[tuple[Array, Array]]:
-        return [self._diffuse_paths(band) for band in (SOLAR, INFRARED)]
+        return absorbed, gains.reshape(2, -1, count, 6)
 
     def faces(self) -> Faces:
         scene = self._scene
@@ -114,7 +111,7 @@ class _FaceTracer:
         recoil *= flatness[self._material, None]
         coupling = np.zeros((0, 0))
         if self._has_exchange:
-            coupling, gains = (own.mean(axis=0) for own in self._paths[INFRARED])
+            coupling, gains = (own[INFRARED].mean(axis=0) for own in self._paths)
             recoil += gains
         recoil[:, 3:] += np.cross(scene.centre, recoil[:, :3])
         names = list(dict.fromkeys(part.name for part in model.parts))
@@ -177,7 +174,7 @@ class _FaceTracer:
         absorptivity = np.maximum(1 - specular - diffuse, 1e-6)
         leaving = power * (diffuse + with_mirrors * specular)
         weights = PoseBlend(self._scene.model.craft.joints, self._pose_suns).weights(suns)
-        poses = zip(weights.T, self._paths[band][0], strict=True)
+        poses = zip(weights.T, self._paths[0][band], strict=True)
         absorbed = np.sum([share[:, None] * leaving @ own for share, own in poses], axis=0)
         return np.asarray(absorbed.clip(0) / absorptivity)
 

@@ -66,15 +66,22 @@ def filled(
         with thread_limit(1):  # the pieces have the threads already
             piece = near(nodes[own])
         rows[own] = piece.of(samples.rows)
-        patches[own] = samples.patches[piece.samples[:, 0]]
         if not patches.size:
             return
-        change = piece.of(moments) - moments[piece.samples[:, 0]]
+        nearest = piece.heaviest
+        patches[own] = samples.patches[nearest]
+        change = piece.of(moments) - moments[nearest]
         _shift_main_patches(patches[own], change.reshape(len(change), panels, -1))
         for bus_only, at in columns.items():
             remainder = piece.of(traced[bus_only]) - recoil(patches[own], bus_only=bus_only)
             rows[own, at : at + 6] += remainder / SOLAR_CONSTANT
 
     in_threads(fill, range(0, len(nodes), size))
+    # The poles and one meridian come more than once, and must be the same each time.
+    place_of = np.empty(nodes.max() + 1, int)
+    place_of[nodes] = np.arange(len(nodes))
+    (again,) = np.nonzero(place_of[nodes] != np.arange(len(nodes)))
+    for table in (rows, patches):
+        table[again] = table[place_of[nodes[again]]]
     rows[:, response.LIT_AREA] = np.maximum(rows[:, response.LIT_AREA], 0.0)
     return Outcome(rows, patches, samples.engine)

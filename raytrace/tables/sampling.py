@@ -151,7 +151,7 @@ class Sampler:
         """Those of a look-up's force and torque, and the parts that are due to the spacing of the nodes."""
         if self._nugget not in self._variances_by_nugget:
             index, weights = self._corners
-            near = self._kriging.weights(self._points[index.ravel()], self._nugget)
+            near = self._kriging.weights_in_groups(self._points[index.ravel()], self._nugget)
             found = np.einsum("nc,nck->nk", weights, near.of(self._wrenches).reshape(-1, 4, 6))
             total = self.probes.variance(found, self._steady).clip(0)
             spacing = squares(found - self._kriged_probes).mean(axis=0)
@@ -178,7 +178,7 @@ class Sampler:
             count = count // 2
         distances, near = kriging.neighbours.nearest(self._choice_points, 4)
         gap = distances[:, 0]
-        score = np.sqrt(variance[near].mean(axis=1)) * gap**_DISTANCE_POWER
+        score = np.sqrt(variance.take(near.T).mean(axis=0)) * gap**_DISTANCE_POWER
         clump = max(_SMALLEST_CLUMP, int(_CLUMP_SHARE * len(self._nodes) / len(self.suns)))
         order = np.argsort(-score)[: clump * count]
         order = order[gap[order] > _TOO_CLOSE * np.pi / self.bands]
@@ -250,6 +250,6 @@ class Sampler:
         points = self._points if bands == self.bands else self._embedded(nodes)
 
         def near(some: Array) -> Weights:
-            return self._kriging.weights(points[some], self._nugget)
+            return self._kriging.weights_in_groups(points.take(some, axis=0), self._nugget)
 
         return filled(craft_of(self._sweep.scene), samples, near, index.ravel())

@@ -115,7 +115,7 @@ def compile_diffuse_paths() -> None:
     scene = _scene()
     walls = plain_enclosure(scene)
     sources = emitters_of(walls.group, np.ones(len(walls.group)), np.ones(1))
-    follow(scene.bvh, scene.rest_pose, walls, sources, 0, SOLAR, 0)
+    follow(scene.bvh, scene.rest_pose, walls, sources, 0, [SOLAR], 0)
 
 
 def start_warm_up(*more: Task, exchange: bool, table: bool) -> None:

@@ -16,7 +16,7 @@ from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING, Tiling
 
 _VIEWS_AT_ONCE = 32
-_ZONES_AT_ONCE = 100_000  # of all those views; so many still fit the processor's cache
+_ZONES_AT_ONCE = 200_000  # of all those views; so many still fit the processor's cache
 # With more facets the beams' kernel is the quicker for direct light too, since it skips what is hidden.
 _MOST_DIRECT_FACETS = 200_000
 # A depth buffer of more pixels would hold more memory than all else in a build.
