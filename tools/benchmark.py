@@ -79,7 +79,6 @@ def vectors() -> None:
 def host() -> None:
     """The share of a default build's CPU time that a GPU engine leaves on the host."""
     print_row("model", "build (s)", "host's share")
-    sunforce.warm_up()
     spent = SimpleNamespace(seconds=0.0)
 
     def timed(module: Any, name: str) -> Any:
@@ -100,8 +99,9 @@ def host() -> None:
         patch("raytrace.tables.build.start_warm_up"),
     ):
         for name, model in _meshes().items():
-            spent.seconds = 0.0
             build = partial(sunforce.build_grid, model, threads=1, engine="cpu")
+            build()  # loads the kernels and the modules
+            spent.seconds = 0.0
             seconds = best_seconds(build, 1, time.process_time)
             print_row(name, seconds, f"{1 - spent.seconds / seconds:.0%}")
 

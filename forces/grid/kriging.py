@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
@@ -159,6 +158,25 @@ def _solve(
                         target[j] = found[LANES * j + lane]
 
 
+@in_place_kernel
+def _blend(samples: Array, weights: Array, values: Array, result: Array) -> None:
+    """`values` have at least LANES columns."""
+    count = samples.shape[1]
+    columns = values.shape[1]
+    for n in range(len(samples)):
+        chosen = advanced(pointer(samples), count * n)
+        shares = advanced(pointer(weights), count * n)
+        row = advanced(pointer(result), columns * n)
+        for first in range(0, columns, LANES):
+            at = min(first, columns - LANES)  # the last vector overlaps the one before
+            total = doubles_of(0.0)
+            for j in range(count):
+                total = multiply_add(
+                    load(pointer(values), columns * chosen[j] + at), shares[j], total
+                )
+            store(row, at, total)
+
+
 class Weights(NamedTuple):
     """For each query, some samples near it and their weights, which sum to 1."""
 
@@ -172,10 +190,15 @@ class Weights(NamedTuple):
 
     def of(self, values: Array) -> Array:
         """The values (samples, columns) at the queries."""
-        count, width = self.samples.shape
-        starts = np.arange(count + 1, dtype=self.samples.dtype) * width
-        parts = self.weights.ravel(), self.samples.ravel(), starts
-        return np.asarray(scipy.sparse.csr_array(parts, (count, len(values))) @ values)
+        columns = values.shape[1]
+        if columns < LANES:
+            return self.of(np.hstack([values, np.zeros((len(values), LANES - columns))]))[
+                :, :columns
+            ].copy()
+        result = np.empty((len(self.samples), columns))
+        given = (np.ascontiguousarray(own, float) for own in (self.weights, values))
+        _blend(np.ascontiguousarray(self.samples, np.int32), *given, result)
+        return result
 
 
 class Kriging:

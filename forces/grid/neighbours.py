@@ -171,7 +171,7 @@ def _tree_order(points: Array, size: int) -> Array:
         blocks = order[:used].reshape(-1, block)
         some = points.take(blocks[:, :: max(block // _TRIED, 1)].T, axis=0, mode="clip")
         keys = columns[np.ptp(some, axis=0).argmax(axis=1)[:, None], blocks]
-        blocks[:] = np.take_along_axis(blocks, keys.argsort(axis=1), axis=1)
+        blocks[:] = np.take_along_axis(blocks, keys.argpartition(block // 2, axis=1), axis=1)
         block //= 2
     return order
 

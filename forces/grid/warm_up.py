@@ -12,7 +12,7 @@ from forces.thermal.patches import PATCH, merged, recoil
 
 def compile_kriging() -> None:
     kriging = Kriging(spiral(30))
-    kriging.weights(spiral(1))
+    kriging.weights(spiral(1)).of(kriging.points)
     kriging.neighbours.thinned(0.0)
 
 

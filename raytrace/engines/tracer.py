@@ -47,6 +47,12 @@ def _with_views(batches: Iterable[Tallies], seen: Views) -> Iterator[tuple[Talli
         done += len(batch)
 
 
+def _concatenated(found: Iterable[Responses]) -> tuple[Array, list[Array]]:
+    """The rows of all the batches, and each view's patches."""
+    blocks, patches = zip(*((own.rows, own.patch_sets()) for own in found), strict=True)
+    return np.concatenate(blocks), list(chain.from_iterable(patches))
+
+
 class Tracer:
     def __init__(self, scene: Scene, engine: str = "auto", chosen: str | None = None) -> None:
         self.scene = scene
@@ -133,14 +139,13 @@ class Tracer:
         return found
 
     def _joined(self, seen: Views, found: Iterable[Responses]) -> tuple[Array, list[Array]]:
-        """The rows of all the batches, with their UNLIT wrenches, and each view's patches."""
-        blocks, patches = zip(*((own.rows, own.patch_sets()) for own in found), strict=True)
-        rows = np.concatenate(blocks)
+        """As `_concatenated`, with the UNLIT wrenches."""
+        rows, patches = _concatenated(found)
         if self._unlit.any():
             unlit = self._posed_unlit(seen.poses)
             rows[:, UNLIT : UNLIT + 6] = unlit.sum(axis=1)
             rows[:, BUS + UNLIT : RESPONSE] = unlit[:, 0]
-        return rows, list(chain.from_iterable(patches))
+        return rows, patches
 
     def respond_to(
         self, seen: Views, batches: Iterable[Tallies], band: int, zones: ZoneGains | None = None
@@ -205,10 +210,10 @@ class Tracer:
             if panels:
                 batch.light[:, tally.MIRRORED :] = 0.0
                 direct.append(self._responses(batch, own, SOLAR, None))
+        rows, patches = _concatenated(whole)
         if not panels:
-            direct = [self._responses(Tallies.dark(len(seen)), seen, SOLAR, None)]
-        rows, patches = self._joined(seen, whole)
-        direct_rows, direct_patches = self._joined(seen, direct)
+            return rows, merged(patches, panels)
+        direct_rows, direct_patches = _concatenated(direct)
         taken = merged(direct_patches, panels)
         taken[..., FRONT_PUSH:] *= -1
         return rows - direct_rows, np.hstack([merged(patches, panels), taken])

@@ -6,7 +6,8 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from forces.base.directions import spiral
-from forces.grid.kriging import Kriging
+from forces.grid.kriging import Kriging, Weights
+from forces.grid.lookup import distinct_nodes
 from forces.surface import tally
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines.depth import Depth
@@ -34,6 +35,31 @@ def test_kriging_solves_the_textbook_system():
     expected = np.linalg.solve(system, np.vstack([matern(points, queries), np.ones(40)]))[:-1].T
     found = Kriging(points).weights(queries, nugget).of(np.eye(15))
     assert found == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("columns", [1, 8, 19])
+def test_weights_blend_every_column(columns):
+    rng = np.random.default_rng(columns)
+    samples, weights = rng.integers(0, 50, (9, 5)), rng.normal(size=(9, 5))
+    values = rng.normal(size=(50, columns))
+    expected = np.einsum("qs,qsc->qc", weights, values[samples])
+    assert Weights(samples, weights).of(values) == pytest.approx(expected, abs=1e-13)
+
+
+def test_queries_in_groups_are_kriged_as_well_as_alone():
+    def field(suns):
+        return (np.sin(7 * suns @ TILTED) * np.cos(5 * suns)).sum(axis=1, keepdims=True)
+
+    # Groups of close nodes, then of unrelated directions, and then a part of a group.
+    queries = np.vstack([distinct_nodes(180)[0][20_000:24_000], random_directions(403, 1)])
+    kriging = Kriging(spiral(3000))
+    alone, grouped = kriging.weights(queries, 1e-9), kriging.weights_in_groups(queries, 1e-9)
+    assert (np.sort(alone.samples) != np.sort(grouped.samples)).any(axis=1)[:4000].mean() > 0.5
+    for own in (slice(4000), slice(4000, None)):
+        errors = [
+            rms((near.of(field(kriging.points)) - field(queries))[own]) for near in (alone, grouped)
+        ]
+        assert errors[1] < 1.15 * errors[0]
 
 
 def test_a_fixed_plate_makes_a_crease_and_a_tracking_wing_none(model, tmp_path):
