@@ -87,7 +87,8 @@ class Probes:
     """Directions traced to test a table, on lattices of their own. Variances are of force and torque."""
 
     suns: Array
-    outcomes: list[Outcome]  # on the two lattices
+    outcomes: list[Outcome]  # of all, and of some on a second lattice
+    is_twice: Array  # which those are
     wrenches: Array
     noise: Array  # the variances of one trace, from the probes that are traced on two lattices
     own_noise: Array  # those of `wrenches`
@@ -108,7 +109,7 @@ class Probes:
         wrenches[is_twice] = (wrenches[is_twice] + second) / 2
         own_noise = noise * (1 - is_twice.mean() / 2)
         size = mean_squares(wrenches, sweep.scene, own_noise)
-        return cls(job.sources, outcomes, wrenches, noise, own_noise, size)
+        return cls(job.sources, outcomes, is_twice, wrenches, noise, own_noise, size)
 
     @property
     def pixel_errors(self) -> Array:
