@@ -51,7 +51,7 @@ class _Peer:
         """The peer follows no exchange."""
 
     def tracer(self):
-        return SimpleNamespace(engine=SimpleNamespace(threaded=False))
+        return SimpleNamespace(engine=SimpleNamespace(threaded=False, device=None))
 
     def run(self, job) -> Outcome:
         # The program's lattices follow from their place in the input, so each variant starts later.

@@ -28,7 +28,18 @@ from forces.base.simd import (
     pointer,
     select,
 )
-from forces.base.vectors import Vector, dot, minus, plus, read, scaled, turned, turned_back, write
+from forces.base.vectors import (
+    Vector,
+    accumulate,
+    dot,
+    minus,
+    plus,
+    read,
+    scaled,
+    turned,
+    turned_back,
+    write,
+)
 from forces.surface import tally
 from forces.surface.tally import Tallies
 from raytrace.geometry.flats import Flats
@@ -156,6 +167,19 @@ def _find_correction(
         write(own, _SHIFT, turned(pose, 0, minus(centroid, middle)))
 
 
+@inlined
+def _add_to_face(record: Any, own: Any) -> None:
+    own[_LIT] += record[tally.DIRECT]
+    accumulate(own, _MOMENT, read(record, tally.DIRECT_PLACE), 1.0)
+
+
+@inlined
+def _correct(record: Any, own: Any) -> None:
+    place = plus(read(record, tally.DIRECT_PLACE), read(own, _SHIFT), record[tally.DIRECT])
+    write(record, tally.DIRECT_PLACE, scaled(place, own[_SCALE]))
+    record[tally.DIRECT] *= own[_SCALE]
+
+
 @in_place_kernel
 def _correct_each(
     flats: Flats,
@@ -177,8 +201,7 @@ def _correct_each(
         for i in range(starts[view], starts[view + 1]):
             face = face_of[sides[i] >> 1]
             if face >= 0:
-                for k in range(4):
-                    faces[_SCRATCH * face + _LIT + k] += light[tally.COLUMNS * i + tally.DIRECT + k]
+                _add_to_face(advanced(light, tally.COLUMNS * i), advanced(faces, _SCRATCH * face))
         margin = _ROUNDING * max(sizes[view, 0], sizes[view, 1])
         for face in range(len(scratch)):
             own = advanced(faces, _SCRATCH * face)
@@ -189,13 +212,7 @@ def _correct_each(
         for i in range(starts[view], starts[view + 1]):
             face = face_of[sides[i] >> 1]
             if face >= 0:
-                own = advanced(faces, _SCRATCH * face)
-                record = advanced(light, tally.COLUMNS * i)
-                place = plus(
-                    read(record, tally.DIRECT_PLACE), read(own, _SHIFT), record[tally.DIRECT]
-                )
-                write(record, tally.DIRECT_PLACE, scaled(place, own[_SCALE]))
-                record[tally.DIRECT] *= own[_SCALE]
+                _correct(advanced(light, tally.COLUMNS * i), advanced(faces, _SCRATCH * face))
 
 
 def make_faces_exact(flats: Flats, traced: Tallies, seen: Views) -> None:

@@ -1,6 +1,5 @@
 """Follows the exchange's packets on the device of a GPU engine, by launches of packets.cu."""
 
-import threading
 from pathlib import Path
 from typing import Any
 
@@ -53,13 +52,13 @@ class DeviceFollower:
         self._device = device
         self._may_fall_back = may_fall_back
         self._has_failed = False
-        self._lock = threading.Lock()
         self._walls: Walls | None = None
+        self._geometry: list[Any] = []
         self._tables: list[Any] = []
         self._trusted_scopes: set[int] = set()
 
     def __call__(self, scene: Scene, own_walls: Walls, batch: Batch, scope: int) -> int:
-        with self._lock:
+        with self._device.lock:
             if len(batch.sources) and not self._has_failed:
                 try:
                     with failures_of(self._device.engine):
@@ -76,9 +75,9 @@ class DeviceFollower:
     def _upload_tables(self, scene: Scene, own_walls: Walls) -> None:
         if self._walls is None:
             self._device.load(packets_source(self._device.header), [_KERNEL])
+            geometry = *packing.packed_bvh(scene), packing.packed_facets(scene, SOLAR)
+            self._geometry = [self._device.upload(own) for own in geometry]
         tables = (
-            *packing.packed_bvh(scene),
-            packing.packed_facets(scene, SOLAR),
             own_walls.kind.astype("i4"),
             own_walls.optics.astype("f4"),
             own_walls.partner.astype("i4"),
@@ -100,7 +99,7 @@ class DeviceFollower:
             _KERNEL,
             (covering(count, _SOURCES_IN_BLOCK), 1, 1),
             (_SOURCES_IN_BLOCK, 1, 1),
-            (*self._tables, *map(device.upload, given), *results, *numbers),
+            (*self._geometry, *self._tables, *map(device.upload, given), *results, *numbers),
         )
         for buffer, target in zip(results, (gains, rays), strict=True):
             device.download(buffer, target)

@@ -23,6 +23,7 @@ from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.selection import ENGINES, Engine
 from raytrace.engines.tracer import Tracer
 from raytrace.engines.zone_gains import ZoneGains
+from raytrace.exchange.shooter import Shooter
 from raytrace.geometry.lattice import pixels_per_view
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome, Worker, joined
@@ -49,6 +50,7 @@ class Exchange(Protocol):
     """The exchange in two parts: what the engines apply, and the rest."""
 
     zones: ZoneGains
+    sunlight: Shooter  # for fresh paths
 
     def rows(self, suns: Array) -> Array | None:
         """Those of forces.grid.exchange at 1 au, with the joints facing `suns`."""
@@ -92,7 +94,7 @@ class Sweep:
         self._engine = match_name(engine, ENGINES, "the engine")
         self._threads = checked_threads(threads)
         self._scheduler = scheduler
-        self._exchange: Exchange | None = None
+        self.exchange: Exchange | None = None
         self._context = f"{VERSION} {scene.model.digest} {self._engine} {scene.open_gaps}"
         self._runner: Any = None  # starts with the first job, once the exchange is known
         scene.prepare()
@@ -121,17 +123,13 @@ class Sweep:
             return self._worker.tracer()
         return Tracer(scene, self._engine, engine.name)
 
-    @property
-    def has_exchange(self) -> bool:
-        return self._exchange is not None
-
     def add_exchange(self, exchange: Exchange) -> None:
         """Let every outcome hold it. This must come before the first job."""
-        self._exchange = exchange
+        self.exchange = exchange
         self._context += f" {zlib.crc32(exchange.zones.gains.tobytes())}"
 
     def _started_runner(self) -> Any:
-        zones = self._exchange.zones if self._exchange else None
+        zones = self.exchange.zones if self.exchange else None
         if self._worker is not None:
             self._worker.use_zones(zones)
             return _LocalRunner(self._worker, self._threads)
@@ -195,12 +193,12 @@ class Sweep:
 
     def _with_exchange(self, job: Job, outcome: Outcome) -> Outcome:
         """The rest of the exchange is known for sunlight only, which the joints face."""
-        if self._exchange is None or job.suns is not None or job.onward:
+        if self.exchange is None or job.suns is not None or job.onward:
             return outcome
         panels = self.scene.surfaces.panels
         for start in range(0, len(job.sources), _EXCHANGE_AT_ONCE):
             own = slice(start, start + _EXCHANGE_AT_ONCE)
-            if (rest := self._exchange.rows(job.sources[own])) is not None:
+            if (rest := self.exchange.rows(job.sources[own])) is not None:
                 outcome.rows[own], outcome.patches[own] = with_exchange(
                     outcome.rows[own], outcome.patches[own], rest, panels, SOLAR_CONSTANT
                 )

@@ -188,6 +188,8 @@ def exchanged(sweep: Sweep, tolerances: Array, depth: Depth, suns: Array | None)
     tracer = sweep.local_tracer(scene)
     values = tracer.values(sizing, 4 * pixel, depth, SOLAR_CONSTANT, EVERYTHING)
     size = np.sqrt(mean_squares(values[:, :6] + values[:, 6:12], scene))
+    # A GPU's last digits differ from run to run, and a resumed build must find the same exchange.
+    size = np.array([float(f"{own:.3g}") for own in size])
     effort = effort_for(tolerances)
     if np.isfinite(tolerances[1]):
         # A balanced craft's torque is a small difference, so even a loose tolerance needs the usual budget.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from forces.base.constants import LIGHT_SPEED, SOLAR_CONSTANT, Array
+from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import inner, progressive, rotated
 from forces.grid import response
 from forces.grid.exchange import exchange_wrench
@@ -12,9 +12,7 @@ from forces.grid.planet_response import PANELS, PUSH, RECOIL, PlanetResponse
 from forces.surface.optics import INFRARED, LAMBERT, SOLAR
 from forces.thermal import patches as patch
 from forces.thermal.panel import emitted_shares, panel_laws
-from raytrace.exchange.on_device import follower_for
 from raytrace.exchange.packets import WHOLE
-from raytrace.exchange.shooter import Shooter
 from raytrace.exchange.walls import walls_of
 from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome
@@ -62,17 +60,13 @@ def planet_light_error(tables: PlanetResponse, sweep: Sweep, job: Job) -> float:
         job._replace(sources=sources[band], bands=(band,), suns=suns[band], variant=1, zones=False)
         for band in (SOLAR, INFRARED)
     ]
-    sunlight = None
-    if sweep.has_exchange:
-        follower = follower_for(sweep.local_engine)
-        sunlight = Shooter.of_sunlight(scene, job.depth.reflections, SOLAR_CONSTANT, follower)
     missed = 0.0
     size = 1e-300
     for band, outcome in enumerate(sweep.run("error of planet light", jobs)):
         poses = scene.poses(suns[band])
         traced = np.array([_traced_force(scene, outcome)] * 2)
-        if sunlight is not None:
-            shooter = replace(sunlight, walls=walls_of(scene, band))
+        if sweep.exchange is not None:
+            shooter = replace(sweep.exchange.sunlight, walls=walls_of(scene, band))
             for half, own in enumerate(traced):
                 seeds = 2 * np.arange(beams) + half
                 rows, _ = shooter.rows(WHOLE, sources[band], seeds, _POINTS, poses)

@@ -234,7 +234,7 @@ def trace_planet_tables(
     *alone, gas = _bodies_alone(sweep, coarse, samples, sunlit)
     suns, nodes = _poses(scene, settings.planet_poses, sparse=sparse, rough=rough)
     light, wrench = _together(alone, sweep, coarse, suns, nodes)
-    if len(scene.corners) > 1:
+    if len(suns):
         sweep.progress("drag", 0, 1)
     if (shaded := shadows()) is not None:
         gas = replace(gas, **shaded._asdict())

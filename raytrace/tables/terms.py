@@ -86,7 +86,7 @@ class Budget(NamedTuple):
 
 def _two_jobs(sweep: Sweep, whole: Job, budget: Budget, aims: Array) -> tuple[Job, Job] | None:
     """Those of the two terms, with their pixels; None if one term serves better."""
-    if sweep.scene.traced < _FEWEST_FACETS or not (whole.depth.reflections or sweep.has_exchange):
+    if sweep.scene.traced < _FEWEST_FACETS or not (whole.depth.reflections or sweep.exchange):
         return None
     stage = "choosing the pixel"
     direct = whole._replace(depth=Depth(0), zones=False)

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -51,6 +52,7 @@ class CudaDevice:
     header = "cuda.h"
 
     def __init__(self, cupy: Any) -> None:
+        self.lock = threading.Lock()
         self._cupy = cupy
         self._device = cupy.cuda.Device()
         self.name = f"CUDA device {self._device.id}"

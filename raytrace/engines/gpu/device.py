@@ -1,5 +1,6 @@
 """What the GPU engine needs of a driver, and the source that a driver compiles."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Protocol
@@ -30,10 +31,11 @@ class DeviceError(InputError):
 
 
 class Device(Protocol):
-    """One device with the kernels compiled for it. Any thread may call it, but one at a time."""
+    """One device with the kernels compiled for it. Any thread may call it while it holds the `lock`."""
 
     engine: str  # the engine's name
     name: str
+    lock: threading.Lock
     header: str  # the file that makes the kernels' source its own language
 
     def load(self, source: str, kernels: Sequence[str]) -> None:

@@ -1,6 +1,5 @@
 """The `cuda` and `opencl` engines: launches of trace.cu on batches of views."""
 
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -59,7 +58,6 @@ class GpuEngine:
         self.name = device.engine
         self._scene = scene
         self.device: Device = device
-        self._lock = threading.Lock()
         self._sides = 2 * scene.traced
         self._tables: dict[Any, Any] = {}
         self._tiling: tuple[Tiling, list[Any]] | None = None
@@ -161,7 +159,7 @@ class GpuEngine:
         _, packed, origins = buffers
         numbers = self._fetched(origins, lit, "i4").astype(np.int64)
         order = np.argsort(numbers)
-        return numbers[order], self._fetched(packed, (lit, tally.COLUMNS))[order]
+        return numbers[order], self._fetched(packed, (lit, tally.COLUMNS)).take(order, axis=0)
 
     def _trace_batch(
         self, views: Views, depth: Depth, band: int, tiling: Tiling, *, summing: bool
@@ -170,7 +168,7 @@ class GpuEngine:
         count = len(views)
         steps = views.axes * np.repeat([1.0, views.pixel, views.pixel, 1.0], 3)
         sums = np.zeros((count, 2, SUMS))
-        with self._lock, failures_of(self.name):
+        with device.lock, failures_of(self.name):
             records = self._take_records(count * self._sides)
             light = records[1]
             poses = device.upload(views.poses.astype("f4"))
@@ -187,12 +185,10 @@ class GpuEngine:
             lost = self._fetched(escaped, count)
             zone_light = self._fetched(on_zones, (count, tiling.zones))
             self._records = records
-        area = views.pixel**2
+        for own in (values, lost, zone_light, sums):
+            own[:] *= views.pixel**2
         starts = np.searchsorted(numbers, np.arange(count + 1) * self._sides)
-        found = Tallies(
-            starts, numbers % self._sides, values * area, lost * area, zone_light * area
-        )
-        return found, sums * area
+        return Tallies(starts, numbers % self._sides, values, lost, zone_light), sums
 
     def _parts(self, views: Views) -> Iterator[Views]:
         return (views.part(start, self._batch) for start in range(0, len(views), self._batch))

@@ -1,6 +1,7 @@
 """Devices of any maker, through pyopencl."""
 
 import os
+import threading
 from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
@@ -103,6 +104,7 @@ class OpenclDevice:
     def __init__(self, device: Any) -> None:
         import pyopencl
 
+        self.lock = threading.Lock()
         self._cl = pyopencl
         self._device = device
         self.name = str(device.name).strip()
