@@ -71,7 +71,7 @@ def _descend(nodes: Array, traits: Array, places: Array) -> None:
             for n in range(first, min(first + _IN_STEP, len(traits))):
                 at = pointer(places)[n]
                 node = advanced(pointer(nodes), NODE * at)
-                trait = np.int64(node[TRAIT])
+                trait = int(node[TRAIT])
                 is_above = pointer(traits)[TRAITS * n + max(trait, 0)] >= node[THRESHOLD]
                 pointer(places)[n] = at + (trait >= 0) * (np.int64(node[CHILD]) + is_above - at)
                 is_moving |= trait >= 0

@@ -5,6 +5,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from forces.base.threads import thread_limit
 from forces.grid.table import EVERYTHING
 from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines import selection
+from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.depth import Depth
 from raytrace.engines.gpu import cuda, opencl, trust
 from raytrace.engines.gpu import engine as gpu
@@ -52,13 +54,14 @@ def driver():
 
 
 class Watched(opencl.OpenclDevice):
-    """Lists its launches, and fails from the given one on."""
+    """Lists its launches, and fails from the given one on. Callers must hold its lock."""
 
     def __init__(self, device, room=2**32, failing=10**9):
         super().__init__(device)
         self.launches, self.failing, self.room = [], failing, lambda: room
 
     def launch(self, kernel, blocks, block, arguments):
+        assert self.lock.locked()
         self.launches.append((kernel, blocks))
         if len(self.launches) >= self.failing:
             raise RuntimeError("out of resources")
@@ -129,7 +132,12 @@ def test_a_default_build_is_that_of_the_cpu_engine(driver, model, monkeypatch):
     craft = model(text + part("sphere", "white", radius=0.3, position=[0, 0.3, -0.5]))
     device = Watched(driver)
     monkeypatch.setattr(selection, "_open_device", lambda _: device)
-    found, expected = (build_grid(craft, engine=name) for name in ("opencl", "cpu"))
+    expected = build_grid(craft, engine="cpu")
+    with patch.object(CpuEngine, "trace", autospec=True, side_effect=CpuEngine.trace) as on_host:
+        found = build_grid(craft, engine="opencl")
+    assert [len(call.args[1]) for call in on_host.call_args_list] == [1]  # the start-up check
+    faces = [own.face_tables.sun for own in (found, expected)]
+    assert np.abs(faces[0] - faces[1]).mean() < 1e-3 * faces[1].mean()
     assert {"send_packets", "trace_views"} <= {name for name, _ in device.launches}
     assert (found.provenance.engine, found.provenance.exchange) == ("opencl", True)
     suns = random_directions(200)

@@ -11,7 +11,7 @@ from forces.base.simd import pointer
 from forces.base.vectors import read
 from raytrace.exchange.detours import detour_shares
 from raytrace.geometry.bvh import build_bvh
-from raytrace.geometry.rays import load_vector, may_meet
+from raytrace.geometry.rays import geometry, is_blocked, load_vector, may_meet, new_stack
 from raytrace.geometry.scene import Scene
 from raytrace.geometry.streams import aim, cast, nearest_of, new_stream, stream_pointers
 from tests.support import GREY, keys, part, unit
@@ -38,6 +38,12 @@ def streamed(arrays, poses, origins, directions, near, facets, distances):
 @numba.njit
 def doubtful(nodes, poses, body, origin, fan):
     return may_meet(pointer(nodes), pointer(poses), body, origin, load_vector(pointer(fan), 0))
+
+
+@numba.njit
+def blocked(nodes, leaves, poses, stack, body, origin, direction):
+    scene = geometry(nodes, leaves, poses, stack[0], stack[1])
+    return is_blocked(scene, body, read(origin, 0), read(direction, 0))
 
 
 def posed_soup(random, count, size):
@@ -80,6 +86,20 @@ def test_a_stream_finds_the_nearest_triangle(count, size, seed):
     assert np.count_nonzero(facets != expected) <= 1
     alike = (facets == expected) & (facets >= 0)
     assert found[alike] == pytest.approx(each.min(axis=1)[alike], rel=1e-3)
+
+
+@pytest.mark.parametrize(("count", "size"), [(3, 1.0), (400, 0.1), (3000, 3.0)])
+def test_a_body_blocks_the_rays_that_meet_any_of_its_triangles(count, size):
+    random = np.random.default_rng(count)
+    bvh, poses, triangles, body = posed_soup(random, count, size)
+    rays = list(
+        zip(2 * random.normal(size=(150, 3)), unit(random.normal(size=(150, 3))), strict=True)
+    )
+    for own in range(BODIES):
+        found = [blocked(*bvh[:2], poses, new_stack(), own, *ray) for ray in rays]
+        assert found == [
+            np.isfinite(distances_to(triangles, *ray)[body == own]).any() for ray in rays
+        ]
 
 
 def test_a_fan_keeps_every_ray_that_meets_the_body_and_drops_most_others():

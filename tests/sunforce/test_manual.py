@@ -87,8 +87,11 @@ def test_tutorial(cli):
         Path(text.split()[1]).write_text(text)
     results = run_all(cli, commands("".join(blocks("docs/tutorial.md", "sh"))))
     assert results["check"]["warnings"] == [] and results["build"]["total_error"] < 0.001
-    scale, bias = (figure["after"] for figure in results["calibrate"]["figures"])
-    assert scale == pytest.approx(1.02, abs=0.002) and bias == pytest.approx(5e-10, rel=0.1)
+    scale, bias = results["calibrate"]["figures"]
+    # The prior holds back a share of the true 2 %: the ratio of the two variances.
+    expected = 1 + 0.02 * (1 - (scale["sigma"] / scale["prior_sigma"]) ** 2)
+    assert scale["after"] == pytest.approx(expected, abs=0.002) and expected > 1.019
+    assert bias["after"] == pytest.approx(5e-10, rel=0.1)
     printed = re.search(
         r"(?m)^mean power +([\d.]+)", (ROOT / "docs/tutorial.md").read_text("utf-8")
     )
@@ -109,7 +112,8 @@ def test_the_forces_that_the_manual_prints_are_todays(cli, page):
     for row in ("force", "torque"):
         lines = (re.search(rf"(?m)^{row} .*", text)[0] for text in (said, shown))
         now, printed = (np.array(re.findall(NUMBER, line), float) for line in lines)
-        assert np.abs(now - printed).max() <= 3e-3 * np.abs(printed).max()
+        rounding = 1e-19  # of a torque that is zero
+        assert np.abs(now - printed).max() <= 3e-3 * np.abs(printed).max() + rounding
 
 
 def test_the_manual_names_only_flags_that_exist():
