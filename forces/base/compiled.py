@@ -10,6 +10,7 @@ from numba.core import event
 from forces.base.kernel_cache import keep_on_disk, numba_is_known, sources_of
 from forces.base.progress import COMPILE_LISTENERS
 
+# "contract" lets a product and a sum be one instruction, and changes no order of operations.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # Code that allocates nothing needs no reference counts.
 _IN_PLACE: dict[str, Any] = {"_nrt": False}

@@ -139,11 +139,8 @@ def _solve(
         lanes = min(LANES, span[1] - first)
         for lane in range(lanes):
             for j in range(count + members):
-                point = (
-                    points[index[first + lane, j]]
-                    if j < count
-                    else queries[first + lane, j - count]
-                )
+                group = first + lane
+                point = points[index[group, j]] if j < count else queries[group, j - count]
                 for k in range(dimensions):
                     pointer(places)[LANES * (dimensions * j + k) + lane] = pointer(point)[k]
         _fill_covariances(pointer(places), count, count + members, dimensions, pointer(covariances))
@@ -171,9 +168,8 @@ def _blend(samples: Array, weights: Array, values: Array, result: Array) -> None
             at = min(first, columns - LANES)  # the last vector overlaps the one before
             total = doubles_of(0.0)
             for j in range(count):
-                total = multiply_add(
-                    load(pointer(values), columns * chosen[j] + at), shares[j], total
-                )
+                sample = load(pointer(values), columns * chosen[j] + at)
+                total = multiply_add(sample, shares[j], total)
             store(row, at, total)
 
 
@@ -192,9 +188,8 @@ class Weights(NamedTuple):
         """The values (samples, columns) at the queries."""
         columns = values.shape[1]
         if columns < LANES:
-            return self.of(np.hstack([values, np.zeros((len(values), LANES - columns))]))[
-                :, :columns
-            ].copy()
+            padded = np.hstack([values, np.zeros((len(values), LANES - columns))])
+            return self.of(padded)[:, :columns].copy()
         result = np.empty((len(self.samples), columns))
         given = (np.ascontiguousarray(own, float) for own in (self.weights, values))
         _blend(np.ascontiguousarray(self.samples, np.int32), *given, result)
@@ -233,9 +228,8 @@ class Kriging:
         return found
 
     def _nearest(self, queries: Array, leave_out: bool = False) -> tuple[Array, Array]:
-        distances, index = self.neighbours.nearest(
-            queries, min(self._count + leave_out, len(self.points))
-        )
+        count = min(self._count + leave_out, len(self.points))
+        distances, index = self.neighbours.nearest(queries, count)
         return distances, np.ascontiguousarray(index[:, leave_out:])
 
     def _solved(self, groups: Array, index: Array, nuggets: Sequence[float]) -> Array:

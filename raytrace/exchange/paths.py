@@ -220,19 +220,8 @@ def follow(
     """
     sums = _Sums(np.zeros(6), np.zeros(6), np.zeros((2, 6)), np.zeros((2, len(sources.rays) + 1)))
     random = np.zeros(1, np.uint64)
-    stopped, hits = _follow(
-        *bvh[:2],
-        poses,
-        new_stack(),
-        enclosure,
-        sources,
-        group,
-        np.array(bands),
-        tilt,
-        seed,
-        random,
-        sums,
-    )
+    scene = *bvh[:2], poses, new_stack(), enclosure
+    stopped, hits = _follow(*scene, sources, group, np.array(bands), tilt, seed, random, sums)
     sent = int(sources.rays[group])
     # Stopped rays give their momentum back. The sample's known error is taken out in proportion,
     # so that an open group and a closed one both come out exactly.

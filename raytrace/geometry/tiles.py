@@ -107,7 +107,9 @@ def lay_tiles(facets: Facets, wanted: Array, count: int) -> Tiles:
     of_side[sides] = -1 - np.arange(len(sides))
 
     side = np.repeat(np.arange(len(wanted), dtype=np.int32), counts)
-    steps = np.zeros((2, len(wanted), 3), "f4")
+    steps = np.zeros(
+        (2, len(wanted), 3), "f4"
+    )  # from one tile to the next, in a row and across rows
     steps[:, sides] = base / columns[:, None], rise / rows[:, None]
     middle = np.repeat(facets.centroid[: facets.traced].astype("f4"), 2, axis=0)
     middle[sides] = corner + steps[:, sides].sum(axis=0) / 2
