@@ -186,6 +186,7 @@ int main(int, char** arguments) {
     }
     if (!strcmp(arguments[1], "trace_views")) launch(trace_views, head, buffers);
     else if (!strcmp(arguments[1], "sum_tallies")) launch(sum_tallies, head, buffers);
+    else if (!strcmp(arguments[1], "count_tallies")) launch(count_tallies, head, buffers);
     else if (!strcmp(arguments[1], "pack_tallies")) launch(pack_tallies, head, buffers);
     else return 1;
     for (const Buffer& buffer : buffers) {

@@ -109,7 +109,13 @@ class EmbreeEngine:
         return np.bincount(zones, bounce.power * view.pixel**2, tiling.zones)
 
     def trace_summed(
-        self, views: Views, depth: Depth, band: int, tiling: Tiling = NO_TILING
+        self,
+        views: Views,
+        depth: Depth,
+        band: int,
+        tiling: Tiling = NO_TILING,
+        *,
+        onward: bool = False,
     ) -> tuple[Iterator[Tallies], float]:
         return self.trace(views, depth, band, tiling), 0.0
 

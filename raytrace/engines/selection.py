@@ -36,11 +36,18 @@ class Engine(Protocol):
         """
 
     def trace_summed(
-        self, views: Views, depth: Depth, band: int, tiling: Tiling = NO_TILING
+        self,
+        views: Views,
+        depth: Depth,
+        band: int,
+        tiling: Tiling = NO_TILING,
+        *,
+        onward: bool = False,
     ) -> tuple[Iterable[Tallies], Array | float]:
         """As `trace`, but the engine may leave sides out, and return the sum of their response rows.
 
-        That spares a device the transfer. Panels and flat faces always stay in the tallies.
+        That spares a device the transfer. Panels always stay in the tallies, and so do flat faces unless
+        the sum is `onward`, which means that it leaves out the direct light.
         """
 
 

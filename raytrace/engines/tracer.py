@@ -202,7 +202,8 @@ class Tracer:
         panels = len(self.scene.surfaces.panels)
         whole = []
         direct = []
-        for batch, own in _with_views(self.engine.trace(seen, depth, SOLAR, tiling), seen):
+        batches, sums = self.engine.trace_summed(seen, depth, SOLAR, tiling, onward=True)
+        for batch, own in _with_views(batches, seen):
             # Only a panel's recoil is not linear in its light.
             if not panels:
                 batch.light[:, : tally.MIRRORED] = 0.0
@@ -211,6 +212,7 @@ class Tracer:
                 batch.light[:, tally.MIRRORED :] = 0.0
                 direct.append(self._responses(batch, own, SOLAR, None))
         rows, patches = _concatenated(whole)
+        rows += sums
         if not panels:
             return rows, merged(patches, panels)
         direct_rows, direct_patches = _concatenated(direct)

@@ -19,7 +19,7 @@ from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.depth import Depth
 from raytrace.engines.gpu import cuda, opencl, trust
 from raytrace.engines.gpu import engine as gpu
-from raytrace.engines.gpu.device import NoDeviceError, kernel_source
+from raytrace.engines.gpu.device import KERNELS, NoDeviceError, kernel_source
 from raytrace.engines.tracer import Tracer
 from raytrace.exchange import on_device as exchange_there
 from raytrace.exchange.exchange import Target, own_sunlight
@@ -86,7 +86,7 @@ def test_compiles_for_nvidias_architectures_without_spills(which):
     assert {75, 80, 86, 90} <= set(known)
     for arch in known if which == "all" else (75, 90, max(known)):
         kernels = compile_cuda.resources(arch)
-        assert set(kernels) == {"trace_views", "sum_tallies", "pack_tallies", "send_packets"}
+        assert set(kernels) == {*KERNELS, "send_packets"}
         assert all(k["spills"] == 0 and k["registers"] <= 128 for k in kernels.values()), arch
 
 
@@ -238,6 +238,26 @@ def test_the_device_sums_what_the_host_would(request, lopsided_file, where):
         assert np.abs(own.zones - other.zones).sum() < 5e-3 * other.zones.sum()
     size = np.where(np.abs(expected).max(axis=0) > 1e-4, 3.0, 1e-8)
     assert np.abs((found - expected) / size).max() < 1e-5
+
+
+@pytest.mark.parametrize("has_panels", [False, True])
+def test_the_device_sums_onward_light_as_the_whole_less_the_direct(driver, model, has_panels):
+    text = LOPSIDED if has_panels else "[materials.grey]\nspecular = 0.5\ndiffuse = 0.2\n"
+    if not has_panels:
+        text += part("box", "grey", size=[1, 2, 1.5])
+        text += part("cone", "grey", radius=0.6, height=1, position=[1.2, 0.5, 0.3])
+    scene, suns = Scene(model(text)), random_directions(6, 2)
+    assert bool(scene.surfaces.panels) == has_panels
+    seen = views(scene, suns, 0.02)
+    embree = Tracer(scene, "embree")
+    whole, direct = (
+        embree.respond_to(seen, embree.engine.trace(seen, Depth(n), SOLAR), SOLAR)[0]
+        for n in (3, 0)
+    )
+    tracer = on_device(scene, Watched(driver))
+    for _ in range(2):  # the first must leave the device's records blank
+        found, _ = tracer.onward(suns, 0.02, Depth(3), 0, None)
+        assert np.abs(found - whole + direct)[:, :12].max() < 2e-3 * np.abs(found[:, :12]).max()
 
 
 def test_a_plain_addition_would_be_caught_as_a_race(folder, lopsided_file):

@@ -50,7 +50,13 @@ class CpuEngine:
         return leaves[order], np.searchsorted(body[order], np.arange(self._scene.bodies + 1))
 
     def trace_summed(
-        self, views: Views, depth: Depth, band: int, tiling: Tiling = NO_TILING
+        self,
+        views: Views,
+        depth: Depth,
+        band: int,
+        tiling: Tiling = NO_TILING,
+        *,
+        onward: bool = False,
     ) -> tuple[Iterator[Tallies], float]:
         return self.trace(views, depth, band, tiling), 0.0
 

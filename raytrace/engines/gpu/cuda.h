@@ -10,7 +10,6 @@
 #define BLOCK(axis) ((int)((axis) == 0 ? blockIdx.x : (axis) == 1 ? blockIdx.y : blockIdx.z))
 #define BLOCKS_ACROSS ((int)gridDim.x)
 #define add_double atomicAdd
-#define add_int atomicAdd
 #define bits_as_int __float_as_int
 
 typedef unsigned long long Word;

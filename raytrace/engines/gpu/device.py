@@ -12,10 +12,11 @@ from forces.surface.optics import LAMBERT
 from raytrace.geometry import tiles
 from raytrace.geometry.scene import GRAZING
 
-KERNELS = ("trace_views", "sum_tallies", "pack_tallies")
+KERNELS = ("trace_views", "sum_tallies", "count_tallies", "pack_tallies")
 BLOCK = (32, 4, 1)  # a row is one of NVIDIA's warps
 STRIP = 8  # pixel rows that one thread traces
-PACK_BLOCK = 128
+PACK_BLOCK = 32
+PACK_SPAN = 64  # sides that one thread packs
 LEAF_SIZE = 4
 SUMS = 25  # four wrenches and the lit area
 _FRAME_COLUMNS = ("ALONG", "ACROSS", "COLUMNS", "ROWS", "FIRST_TILE")
@@ -73,5 +74,5 @@ def kernel_source(header: str) -> str:
     constants = {name: value for name, value in vars(tally).items() if name.isupper()}
     constants |= {f"FRAME_{name}": getattr(tiles, name) for name in _FRAME_COLUMNS}
     constants |= {"FRAME": tiles.FRAME, "GRAZING": GRAZING}
-    constants |= {"PACK_BLOCK": PACK_BLOCK, "STRIP": STRIP, "SUMS": SUMS}
+    constants |= {"PACK_BLOCK": PACK_BLOCK, "PACK_SPAN": PACK_SPAN, "STRIP": STRIP, "SUMS": SUMS}
     return program_source(header, constants, Path(__file__).with_name("trace.cu"))

@@ -13,7 +13,15 @@ from forces.surface import tally
 from forces.surface.tally import Tallies
 from raytrace.engines.depth import Depth
 from raytrace.engines.gpu import packing
-from raytrace.engines.gpu.device import BLOCK, PACK_BLOCK, STRIP, SUMS, Device, DeviceError
+from raytrace.engines.gpu.device import (
+    BLOCK,
+    PACK_BLOCK,
+    PACK_SPAN,
+    STRIP,
+    SUMS,
+    Device,
+    DeviceError,
+)
 from raytrace.geometry.lattice import Views
 from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING, Tiling
@@ -82,7 +90,7 @@ class GpuEngine:
         return self._tiling[1]
 
     def _take_records(self, count: int) -> tuple[int, Any, Any, Any]:
-        """Their number, and the buffers for the light, for the packed light and for its origins.
+        """Their number, and the buffers for the light, for the packed light and for its sides.
 
         The first is blank only after a whole batch, so they are put back only then.
         """
@@ -92,7 +100,7 @@ class GpuEngine:
             return records
         del records  # frees the old ones first
         zeros = self.device.zeros
-        return count, zeros(count * _RECORD_BYTES), zeros(count * _RECORD_BYTES), zeros(4 * count)
+        return count, zeros(count * _RECORD_BYTES), zeros(count * _RECORD_BYTES), zeros(8 * count)
 
     def _fetched(self, buffer: Any, shape: Any, dtype: str = "f8") -> Array:
         array = np.empty(shape, dtype)
@@ -118,7 +126,7 @@ class GpuEngine:
             down = min(allowed, strips - strip, _MOST_BLOCKS)
             together = min(allowed // strips, len(views) - view) if down == strips else 1
             counts = self._scene.bodies, self._sides, view, strip * height, depth.reflections
-            limits = np.float32(self._scene.clearance), np.float32(depth.faintest)
+            limits = map(np.float32, (self._scene.clearance, depth.faintest, views.pixel**2))
             blocks = covering(columns, BLOCK[0]), down, together
             start = time.perf_counter()
             self.device.launch(
@@ -136,33 +144,46 @@ class GpuEngine:
         wanted = factor * rays
         self._rays_per_launch = wanted if factor < 1 else max(wanted, self._rays_per_launch)
 
-    def _summed(self, light: Any, poses: Any, axes: Any, band: int, views: int) -> Array:
+    def _summed(
+        self, light: Any, poses: Any, axes: Any, band: int, views: int, *, onward: bool
+    ) -> Array:
         sums = self.device.zeros(8 * views * 2 * SUMS)
         tables = (
             self._table(packing.packed_facets, band),
             self._table(packing.packed_surfaces, band),
         )
-        counts = np.int32(self._scene.bodies), np.int32(self._sides)
+        counts = map(np.int32, (self._scene.bodies, self._sides, onward))
         blocks = covering(self._sides, _SIDES_PER_THREAD * BLOCK[0] * BLOCK[1]), views, 2
         self.device.launch(
             "sum_tallies", blocks, BLOCK, (light, *tables, poses, axes, sums, *counts)
         )
         return self._fetched(sums, (views, 2, SUMS))
 
-    def _packed(self, buffers: list[Any], records: int) -> tuple[Array, Array]:
-        """The numbers of the records that hold light, in order, and that light."""
-        count = self.device.zeros(4)
-        blocks = covering(records, PACK_BLOCK), 1, 1
-        arguments = *buffers, count, np.int32(records)
-        self.device.launch("pack_tallies", blocks, (PACK_BLOCK, 1, 1), arguments)
-        lit = int(self._fetched(count, 1, "i4")[0])
-        _, packed, origins = buffers
-        numbers = self._fetched(origins, lit, "i4").astype(np.int64)
-        order = np.argsort(numbers)
-        return numbers[order], self._fetched(packed, (lit, tally.COLUMNS)).take(order, axis=0)
+    def _packed(self, buffers: tuple[Any, ...], views: Views) -> tuple[Array, Array, Array]:
+        """The first three arrays of the Tallies of the records that hold light."""
+        device = self.device
+        spans = covering(self._sides, PACK_SPAN)
+        shape = (covering(spans, PACK_BLOCK), len(views), 1), (PACK_BLOCK, 1, 1)
+        sizes = np.int32(spans), np.int32(self._sides)
+        light, packed, sides = buffers
+        counts = device.zeros(4 * len(views) * spans)
+        device.launch("count_tallies", *shape, (light, counts, *sizes))
+        places = np.append(0, np.cumsum(self._fetched(counts, len(views) * spans, "i4")))
+        if lit := int(places[-1]):
+            arguments = *buffers, device.upload(places.astype("i4")), *sizes
+            device.launch("pack_tallies", *shape, (*arguments, np.float64(views.pixel**2)))
+        values = self._fetched(packed, (lit, tally.COLUMNS))
+        return places[::spans].copy(), self._fetched(sides, lit, "i8"), values
 
     def _trace_batch(
-        self, views: Views, depth: Depth, band: int, tiling: Tiling, *, summing: bool
+        self,
+        views: Views,
+        depth: Depth,
+        band: int,
+        tiling: Tiling,
+        *,
+        summing: bool,
+        onward: bool = False,
     ) -> tuple[Tallies, Array]:
         device = self.device
         count = len(views)
@@ -180,15 +201,12 @@ class GpuEngine:
             zones = *self._tiling_tables(tiling), on_zones, np.int32(tiling.zones)
             self._launch(views, depth, band, (*scene, light, escaped, *zones))
             if summing:
-                sums = self._summed(light, poses, axes, band, count)
-            numbers, values = self._packed(list(records[1:]), count * self._sides)
+                sums = self._summed(light, poses, axes, band, count, onward=onward)
+            packed = self._packed(records[1:], views)
             lost = self._fetched(escaped, count)
             zone_light = self._fetched(on_zones, (count, tiling.zones))
             self._records = records
-        for own in (values, lost, zone_light, sums):
-            own[:] *= views.pixel**2
-        starts = np.searchsorted(numbers, np.arange(count + 1) * self._sides)
-        return Tallies(starts, numbers % self._sides, values, lost, zone_light), sums
+        return Tallies(*packed, lost * views.pixel**2, zone_light), sums * views.pixel**2
 
     def _parts(self, views: Views) -> Iterator[Views]:
         return (views.part(start, self._batch) for start in range(0, len(views), self._batch))
@@ -200,11 +218,17 @@ class GpuEngine:
             yield self._trace_batch(own, depth, band, tiling, summing=False)[0]
 
     def trace_summed(
-        self, views: Views, depth: Depth, band: int, tiling: Tiling = NO_TILING
+        self,
+        views: Views,
+        depth: Depth,
+        band: int,
+        tiling: Tiling = NO_TILING,
+        *,
+        onward: bool = False,
     ) -> tuple[list[Tallies], Array]:
-        """The tallies of panels and flat faces, and the summed response rows of all other sides."""
         each = [
-            self._trace_batch(own, depth, band, tiling, summing=True) for own in self._parts(views)
+            self._trace_batch(own, depth, band, tiling, summing=True, onward=onward)
+            for own in self._parts(views)
         ]
         batches, sums = zip(*each, strict=True)
         return list(batches), packing.response_rows(self._scene, np.concatenate(sums))

@@ -12,7 +12,6 @@
 #define BLOCK(axis) ((int)get_group_id(axis))
 #define BLOCKS_ACROSS ((int)get_num_groups(0))
 #define lanes_where(flag) (flag)
-#define add_int atomic_add
 #define bits_as_int as_int
 #define fabsf fabs
 #define fminf fmin

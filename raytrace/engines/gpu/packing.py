@@ -35,9 +35,9 @@ def packed_surfaces(scene: Scene, band: int) -> Array:
     optics = scene.coefficients(band)[scene.surfaces.sides.material[own]]
     specular, diffuse, absorbed, reemitted, stopped, beaming = optics.T
     emitted = absorbed * reemitted * beaming
-    for_host = np.repeat(scene.flats.face_of >= 0, 2) | (scene.surfaces.sides.panel[own] >= 0)
+    kinds = scene.surfaces.sides.panel[own] >= 0, np.repeat(scene.flats.face_of >= 0, 2)
     table = np.zeros((2 * scene.traced, 8), "f4")
-    table[:, :5] = np.column_stack([specular, diffuse * beaming, stopped, emitted, for_host])
+    table[:, :6] = np.column_stack([specular, diffuse * beaming, stopped, emitted, *kinds])
     return table
 
 

@@ -113,7 +113,7 @@ FUNCTION bool meets_tile(const Scene* scene, Vec middle, Vec across, Vec down) {
 }
 
 // A row of a block traces a tile of BLOCK_X by STRIP pixels, a row at a time. `light` is (views, sides,
-// COLUMNS), `zone_light` is (views, zones) and `escaped` is (views), all in pixels.
+// COLUMNS) and `escaped` is (views), both in pixels. `zone_light` is (views, zones), in square metres.
 BLOCK_KERNEL void trace_views(
     const GLOBAL float4* __restrict__ nodes, const GLOBAL float4* __restrict__ triangles,
     const GLOBAL float4* __restrict__ facets, const GLOBAL float* __restrict__ poses,
@@ -121,7 +121,7 @@ BLOCK_KERNEL void trace_views(
     GLOBAL double* escaped, const GLOBAL int* __restrict__ tile_of_side,
     const GLOBAL float* __restrict__ frames, const GLOBAL int* __restrict__ zone_of_tile,
     GLOBAL double* zone_light, int zones, int bodies, int sides, int first_view, int first_row,
-    int reflections, float clearance, float faintest) {
+    int reflections, float clearance, float faintest, float area) {
     const int view = first_view + BLOCK(2);
     const int left = BLOCK(0) * BLOCK_X;
     const int column = left + IN_BLOCK(0);
@@ -176,7 +176,7 @@ BLOCK_KERNEL void trace_views(
                 add_by_stretch(light + MIRRORED, COLUMNS, side.number, mirrored, 11);
             }
             if (zones > 0 && lanes_where(hit)) {
-                float landed = power;
+                float landed = power * area;
                 add_by_stretch(zone_light, 1, hit ? zone_at(&scene, &tiling, side.number, place) : -1, &landed, 1);
             }
             if (live && !hit && bounce > 0) lost += power;
@@ -194,12 +194,13 @@ FUNCTION Vec tallied(const GLOBAL double* at) { return vec((float)at[0], (float)
 // Turns the light on every side that the host does not need into wrenches about the scene's centre,
 // and wipes it. This is forces.grid.response's _add_light, and a test holds the two together. `surfaces`
 // has two float4 per side: the specular, diffuse, stopped and re-emitted fractions, then 1 for a side
-// that is left to the host. `sums` is (views, 2, SUMS), with the jointed bodies first and the bus
-// second: SRP, heat, the gas's two wrenches, and the lit area.
+// of a panel, and 1 for that of a flat face. The host needs both, or only the first if the sums are
+// `onward`, which leaves out direct light. `sums` is (views, 2, SUMS), with the jointed bodies first and
+// the bus second: SRP, heat, the gas's two wrenches, and the lit area.
 BLOCK_KERNEL void sum_tallies(
     GLOBAL double* light, const GLOBAL float4* __restrict__ facets, const GLOBAL float4* __restrict__ surfaces,
     const GLOBAL float* __restrict__ poses, const GLOBAL float* __restrict__ axes, GLOBAL double* sums,
-    int bodies, int sides) {
+    int bodies, int sides, int onward) {
     const int view = BLOCK(1);
     const int on_bus = BLOCK(2);
     const int threads = BLOCK_X * BLOCK_Y;
@@ -208,8 +209,11 @@ BLOCK_KERNEL void sum_tallies(
     float total[SUMS] = {0.0f};
     for (int side = first; side < sides; side += BLOCKS_ACROSS * threads) {
         const int body = (int)facets[2 * (side >> 1) + 1].x;
-        if (surfaces[2 * side + 1].x != 0.0f || (body == 0) != on_bus) continue;
+        const float4 kinds = surfaces[2 * side + 1];
+        if (kinds.x != 0.0f || (kinds.y != 0.0f && !onward) || (body == 0) != on_bus) continue;
         GLOBAL double* record = light + ((size_t)view * sides + side) * COLUMNS;
+        if (onward && record[DIRECT] != 0.0)
+            for (int k = DIRECT; k < MIRRORED; ++k) record[k] = 0.0;
         const float direct = (float)record[DIRECT];
         const float power = direct + (float)record[MIRRORED];
         if (power == 0.0f) continue;
@@ -244,17 +248,34 @@ BLOCK_KERNEL void sum_tallies(
     add_by_stretch(sums, SUMS, 2 * view + on_bus, total, SUMS);
 }
 
-// Moves the records that hold light to the front of `packed`, and wipes them for the next batch.
-KERNEL void pack_tallies(GLOBAL double* light, GLOBAL double* packed, GLOBAL int* origins, GLOBAL int* count,
-                         int records) {
-    const int index = BLOCK(0) * PACK_BLOCK + IN_BLOCK(0);
-    if (index >= records) return;
-    GLOBAL double* record = light + (size_t)COLUMNS * index;
-    if (record[DIRECT] == 0.0 && record[MIRRORED] == 0.0) return;
-    const int place = add_int(count, 1);
-    origins[place] = index;
-    for (int k = 0; k < COLUMNS; ++k) {
-        packed[(size_t)COLUMNS * place + k] = record[k];
-        record[k] = 0.0;
+FUNCTION bool is_lit(const GLOBAL double* record) { return record[DIRECT] != 0.0 || record[MIRRORED] != 0.0; }
+
+// In the last two kernels each thread has a span of PACK_SPAN sides of one view. The host adds up the
+// counts in between, so the records arrive in order.
+KERNEL void count_tallies(const GLOBAL double* light, GLOBAL int* counts, int spans, int sides) {
+    const int span = BLOCK(0) * PACK_BLOCK + IN_BLOCK(0);
+    if (span >= spans) return;
+    int count = 0;
+    for (int side = span * PACK_SPAN; side < (span + 1) * PACK_SPAN && side < sides; ++side)
+        count += is_lit(light + ((size_t)BLOCK(1) * sides + side) * COLUMNS);
+    counts[BLOCK(1) * spans + span] = count;
+}
+
+// Moves each span's lit records to `packed`, from its entry of `places` on, and wipes them for the
+// next batch. Their pixels of the given `area` become square metres.
+KERNEL void pack_tallies(GLOBAL double* light, GLOBAL double* packed, GLOBAL Word* packed_sides,
+                         const GLOBAL int* places, int spans, int sides, double area) {
+    const int span = BLOCK(0) * PACK_BLOCK + IN_BLOCK(0);
+    if (span >= spans) return;
+    size_t place = places[BLOCK(1) * spans + span];
+    for (int side = span * PACK_SPAN; side < (span + 1) * PACK_SPAN && side < sides; ++side) {
+        GLOBAL double* record = light + ((size_t)BLOCK(1) * sides + side) * COLUMNS;
+        if (!is_lit(record)) continue;
+        packed_sides[place] = side;
+        for (int k = 0; k < COLUMNS; ++k) {
+            packed[COLUMNS * place + k] = record[k] * area;
+            record[k] = 0.0;
+        }
+        place += 1;
     }
 }

@@ -103,10 +103,16 @@ class FallingBack:
             yield from self._engine.trace(views.part(done, len(views)), depth, band, tiling)
 
     def trace_summed(
-        self, views: Views, depth: Depth, band: int, tiling: Tiling = NO_TILING
+        self,
+        views: Views,
+        depth: Depth,
+        band: int,
+        tiling: Tiling = NO_TILING,
+        *,
+        onward: bool = False,
     ) -> tuple[Iterable[Tallies], Array | float]:
         try:
-            return self._engine.trace_summed(views, depth, band, tiling)
+            return self._engine.trace_summed(views, depth, band, tiling, onward=onward)
         except DeviceError as error:
             self._fall_back(error)
-            return self._engine.trace_summed(views, depth, band, tiling)
+            return self._engine.trace_summed(views, depth, band, tiling, onward=onward)
