@@ -18,9 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
-from unittest.mock import patch
 
 import numba
 import numpy as np
@@ -34,30 +32,21 @@ from forces.grid.lookup import node_directions
 from forces.planets.bodies import BODIES
 from forces.planets.light import planet_beams
 from raytrace.engines.cpu import beams, direct
-from raytrace.engines.gpu.cuda import driver_present
-from raytrace.engines.gpu.opencl import gpu_present
 from raytrace.engines.tracer import Tracer
-from raytrace.exchange import shooter
 from raytrace.geometry.coincident import scene_of
 from raytrace.geometry.scene import Scene
 from raytrace.tables.accuracy import probe_directions
 from tools.benchmark_files import in_c, readers
+from tools.benchmark_gpu import gpu, host
 from tools.benchmark_release import arcs, default, designs, glossy, plain, small, startup
 from tools.benchmark_set import (
-    BENCHMARK_SET,
-    DATA,
     cad_assembly,
     lro_example,
     model_files,
-    uniform_model,
 )
 from tools.timing import best_seconds, in_a_process, print_row, run_sections
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-
-
-def _meshes() -> dict[str, Any]:
-    return {n: uniform_model(DATA / "meshes" / n, size) for n, (size, _) in BENCHMARK_SET.items()}
 
 
 def vectors() -> None:
@@ -74,48 +63,6 @@ def vectors() -> None:
         lines = re.findall(r"(?m)^\t[a-z].*", body)
         wide = sum(bool(re.search(r"%[yz]mm|\.4s", line)) for line in lines)
         print_row(inner, len(lines), wide, body.count("maskmov"))
-
-
-def host() -> None:
-    """The share of a default build's CPU time that a GPU engine leaves on the host."""
-    print_row("model", "build (s)", "host's share")
-    spent = SimpleNamespace(seconds=0.0)
-
-    def timed(module: Any, name: str) -> Any:
-        kernel = getattr(module, name)
-
-        def call(*arguments: Any) -> Any:
-            start = time.thread_time()
-            result = kernel(*arguments)
-            spent.seconds += time.thread_time() - start
-            return result
-
-        return patch.object(module, name, call)
-
-    with (
-        timed(beams, "trace_views"),
-        timed(direct, "light_views"),
-        timed(shooter, "send_packets"),
-        patch("raytrace.tables.build.start_warm_up"),
-    ):
-        for name, model in _meshes().items():
-            build = partial(sunforce.build_grid, model, threads=1, engine="cpu")
-            build()  # loads the kernels and the modules
-            spent.seconds = 0.0
-            seconds = best_seconds(build, 1, time.process_time)
-            print_row(name, seconds, f"{1 - spent.seconds / seconds:.0%}")
-
-
-def gpu() -> None:
-    """Default builds on a GPU, against the cpu engine on all cores."""
-    present = {"cuda": driver_present(), "opencl": gpu_present()}
-    for engine in [name for name in present if present[name]]:
-        for name, model in _meshes().items():
-            builds = (partial(sunforce.build_grid, model, engine=own) for own in (engine, "cpu"))
-            device, cores = (best_seconds(build, 2) for build in builds)
-            print_row(name, engine, device, f"{cores / device:.3g} × cpu")
-    if not any(present.values()):
-        print("no GPU")
 
 
 def cad() -> None:

@@ -57,6 +57,10 @@ def uniform_model(path: Path, longest: float | None = None) -> Spacecraft:
     return replace(model, warnings=())  # one surface for all is what is meant
 
 
+def benchmark_models() -> dict[str, Spacecraft]:
+    return {n: uniform_model(DATA / "meshes" / n, size) for n, (size, _) in BENCHMARK_SET.items()}
+
+
 def lro_example(folder: Path) -> Path:
     """The example's model file, with its meshes found in DATA."""
     text = (Path(__file__).parents[1] / "examples" / "lro.toml").read_text("utf-8")
