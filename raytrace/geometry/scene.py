@@ -136,6 +136,12 @@ class Scene(OrientedFacets):
             self._coefficients[band] = np.array(rows)
         return self._coefficients[band]
 
+    @property
+    def bands(self) -> tuple[int, ...]:
+        """Those that must be traced. Sunlight stands for infrared if every surface is grey."""
+        is_grey = np.allclose(self.coefficients(SOLAR), self.coefficients(INFRARED), atol=1e-9)
+        return (SOLAR,) if is_grey else (SOLAR, INFRARED)
+
     def facet_table(self, band: int) -> Array:
         if band not in self._tables:
             table = np.empty((len(self.area), FACET))

@@ -86,10 +86,11 @@ class _FaceTracer:
         absorbed = np.zeros((2, len(self._pose_suns), count, count))
         gains = np.zeros((2, len(self._pose_suns), count, 2, 3))
         poses = scene.poses(self._pose_suns)
+        bands = scene.bands
 
         def send(pairs: Array) -> None:
             for k, face in pairs.tolist():
-                both = follow(scene.bvh, poses[k], enclosure, sources, face, (SOLAR, INFRARED), k)
+                both = follow(scene.bvh, poses[k], enclosure, sources, face, bands, k)
                 absorbed[:, k, face] = [paths.absorbed[:count] / rays[face] for paths in both]
                 gains[:, k, face] = [paths.gain.reshape(2, 3) / LIGHT_SPEED for paths in both]
 

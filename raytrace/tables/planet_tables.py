@@ -17,7 +17,7 @@ from forces.grid.kriging import Kriging, Weights
 from forces.grid.lookup import bilinear_weights, distinct_nodes, node_directions
 from forces.grid.planet_response import PANELS, PlanetResponse
 from forces.spacecraft.poses import sample_suns
-from forces.surface.optics import INFRARED, SOLAR
+from forces.surface.optics import SOLAR
 from forces.thermal import patches as patch
 from raytrace.geometry.lattice import round_down, typical_width
 from raytrace.geometry.scene import Scene
@@ -226,9 +226,7 @@ def trace_planet_tables(
     across = _SPARSE_PIXELS_ACROSS if sparse else _PIXELS_ACROSS
     pixel = max(job.pixel, round_down(typical_width(scene) / across))
     faintest = _SPARSE_FAINTEST if sparse and job.depth.faintest else _FAINTER * job.depth.faintest
-    is_grey = np.allclose(scene.coefficients(SOLAR), scene.coefficients(INFRARED), atol=1e-9)
-    bands = (SOLAR,) if is_grey else (SOLAR, INFRARED)
-    coarse = Job(job.sources, pixel, job.depth._replace(faintest=faintest), bands)
+    coarse = Job(job.sources, pixel, job.depth._replace(faintest=faintest), scene.bands)
 
     samples = _ALONE_SAMPLES if scene.traced and (sparse or rough) else None
     *alone, gas = _bodies_alone(sweep, coarse, samples, sunlit)

@@ -152,8 +152,9 @@ def test_a_default_build_is_that_of_the_cpu_engine(driver, model, monkeypatch):
         ("lit[0] += 1.0f", "lit[0] += 2.0f"),
         ("momentum * stopped + normal * along_normal", "momentum * stopped"),
         ("outer(arm, normal) + moment * stopped", "outer(arm, normal) - moment * stopped"),
+        ("onward && record[DIRECT] != 0.0", "false"),
     ],
-    ids=["area", "force", "torque"],
+    ids=["area", "force", "torque", "onward"],
 )
 def test_a_faulty_device_is_refused(driver, model, monkeypatch, fault):
     ball = part("sphere", "black", radius=1) + part(

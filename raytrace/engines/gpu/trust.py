@@ -11,7 +11,7 @@ from forces.base.errors import argument, warn
 from forces.base.threads import checked_threads
 from forces.grid.response import HEAT, LIT_AREA, SRP, respond
 from forces.surface.optics import SOLAR
-from forces.surface.tally import Tallies
+from forces.surface.tally import MIRRORED, Tallies
 from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.depth import Depth, depth_for
 from raytrace.engines.gpu.device import Device, DeviceError
@@ -38,15 +38,27 @@ def _effects(scene: Scene, seen: Views, batches: Iterable[Tallies], sums: Array 
     return np.array([row[LIT_AREA], batch.escaped[0], *wrenches.ravel()])
 
 
+def _onward_effects(
+    scene: Scene, seen: Views, batches: Iterable[Tallies], sums: Array | float
+) -> Array:
+    """As `_effects`, once the direct light is wiped from the tallies."""
+    (batch,) = batches
+    batch.light[:, :MIRRORED] = 0.0
+    return _effects(scene, seen, [batch], sums)
+
+
 def verified_engine(scene: Scene, device: Device) -> GpuEngine:
     """The engine, once it has matched the cpu engine on one direction of this spacecraft."""
     seen = views(scene, unit_vectors([_TRIAL_SUN]), default_pixel(scene))
     engine = GpuEngine(scene, device)
     trial = seen, _TRIAL_DEPTH, SOLAR
-    expected = _effects(scene, seen, *CpuEngine(scene).trace_summed(*trial))
+    on_cpu = list(CpuEngine(scene).trace(*trial))
+    expected = _effects(scene, seen, on_cpu, 0.0)
     tallied = _effects(scene, seen, engine.trace(*trial), 0.0)
     summed = _effects(scene, seen, *engine.trace_summed(*trial))
-    difference = np.abs([tallied - expected, summed - expected]).max()
+    onward = _onward_effects(scene, seen, *engine.trace_summed(*trial, onward=True))
+    onward -= _onward_effects(scene, seen, on_cpu, 0.0)
+    difference = np.abs([tallied - expected, summed - expected, onward]).max()
     difference /= max(expected[0], seen.pixel**2)
     if not difference <= _AGREEMENT:
         raise DeviceError(
