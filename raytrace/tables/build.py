@@ -105,12 +105,14 @@ class _Build(NamedTuple):
     unswept: SpareWork[_Unswept]
 
 
-def _unswept(sweep: Sweep, settings: Settings) -> _Unswept:
+def _unswept(model: Spacecraft, sweep: Sweep, settings: Settings) -> _Unswept:
     scene = sweep.scene
     faces = None
     if settings.planet_light or needs_faces(scene):
         faces = trace_faces(scene, sweep.local_tracer, exchange=bool(settings.exchange))
-    return _Unswept(faces, gas_shadows(scene, settings) if settings.planet_light else None)
+    # Where gas meets another shape than light does, `_with_gas_of` traces its shadows.
+    has_gas = settings.planet_light and model.in_gas is None
+    return _Unswept(faces, gas_shadows(scene, settings) if has_gas else None)
 
 
 def _targets(settings: Settings, exchange: Exchanged, aim: float) -> Array:
@@ -149,7 +151,7 @@ def _building(
             settings.checkpoint,
             settings.progress,
         )
-        spare = SpareWork(partial(_unswept, sweep, settings))
+        spare = SpareWork(partial(_unswept, model, sweep, settings))
         with closing(sweep), closing(spare):
             exchange = Exchanged(None)
             if settings.exchange:
