@@ -1,5 +1,7 @@
 """Direct light by the two-sided raster, and a grid whose reflected light is sampled apart."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
@@ -100,3 +102,19 @@ def test_two_terms_give_one_grid_on_any_threads_and_after_a_stop(model, tmp_path
         build_grid(craft, checkpoint=tmp_path / "a.journal", progress=stop, **keys)
     resumed = build_grid(craft, threads=3, checkpoint=tmp_path / "a.journal", **keys)
     assert np.array_equal(resumed.responses, build_grid(craft, threads=1, **keys).responses)
+
+
+@pytest.mark.parametrize("is_crowded", [False, True])
+def test_a_crowded_reflected_term_takes_the_grids_closer_nodes(
+    model, two_terms, monkeypatch, is_crowded
+):
+    dish = part("dish", "grey", radius=0.6, depth=0.3, position=[0.3, 0, 0.7], segments=12)
+    craft = model(GREY + part("box", "grey", size=[1, 2, 1]) + dish)
+    monkeypatch.setattr(terms, "_NODE_COST", -1e3)  # closer nodes then always pay
+    monkeypatch.setattr(terms, "_SHARES", np.array([0.15]))  # and the first samples are too few
+    monkeypatch.setattr(terms, "_CROWDING_SAMPLES", 0 if is_crowded else np.inf)
+    with patch.object(Tracer, "onward", autospec=True, side_effect=Tracer.onward) as traced:
+        grid = build_grid(craft, tolerance=3e-3, planet_light=False, exchange=False, threads=1)
+    suns = np.vstack([call.args[1] for call in traced.call_args_list if call.args[4] == 0])
+    latitudes = np.degrees(np.arcsin(suns[:, 2])).round()
+    assert grid.step == 1 and (latitudes % 2 == 1).any() == is_crowded
