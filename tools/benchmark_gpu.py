@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -59,9 +59,13 @@ class PerfectDevice:
         """It takes no time."""
 
 
-def built_on(device: Callable[[], Any], model: Any) -> Any:
-    with patch.object(selection, "_open_device", return_value=device()):
+def _built_on(device: Any, model: Any) -> Any:
+    with patch.object(selection, "_open_device", return_value=device):
         return sunforce.build_grid(model, threads=1, engine="opencl")
+
+
+def _replayed(recorded: RecordedDevice, model: Any) -> Any:
+    return _built_on(PerfectDevice(recorded), model)
 
 
 def host() -> None:
@@ -74,8 +78,8 @@ def host() -> None:
     print_row("model", "cpu engine", "perfect GPU", "host's share")
     for name, model in benchmark_models().items():
         recorded = RecordedDevice()
-        real = built_on(lambda own=recorded: own, model)
-        replay = partial(built_on, partial(PerfectDevice, recorded), model)
+        real = _built_on(recorded, model)
+        replay = partial(_replayed, recorded, model)
         if not np.array_equal(replay().responses, real.responses):
             raise RuntimeError("the replayed build is not the recorded one")
         builds = partial(sunforce.build_grid, model, threads=1, engine="cpu"), replay

@@ -19,7 +19,7 @@ from raytrace.engines.cpu.engine import CpuEngine
 from raytrace.engines.depth import Depth
 from raytrace.engines.gpu import cuda, opencl, trust
 from raytrace.engines.gpu import engine as gpu
-from raytrace.engines.gpu.device import KERNELS, NoDeviceError, kernel_source
+from raytrace.engines.gpu.device import NoDeviceError, kernel_source
 from raytrace.engines.tracer import Tracer
 from raytrace.exchange import on_device as exchange_there
 from raytrace.exchange.exchange import Target, own_sunlight
@@ -86,7 +86,13 @@ def test_compiles_for_nvidias_architectures_without_spills(which):
     assert {75, 80, 86, 90} <= set(known)
     for arch in known if which == "all" else (75, 90, max(known)):
         kernels = compile_cuda.resources(arch)
-        assert set(kernels) == {*KERNELS, "send_packets"}
+        assert set(kernels) == {
+            "trace_views",
+            "sum_tallies",
+            "count_tallies",
+            "pack_tallies",
+            "send_packets",
+        }
         assert all(k["spills"] == 0 and k["registers"] <= 128 for k in kernels.values()), arch
 
 

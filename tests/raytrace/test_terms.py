@@ -20,6 +20,12 @@ from tests.support import GREY, part, random_directions, write_obj
 from tools.generated import judging
 from tools.generated.designs import design
 
+BOX_WITH_DISH = (
+    GREY
+    + part("box", "grey", size=[1, 2, 1])
+    + part("dish", "grey", radius=0.6, depth=0.3, position=[0.3, 0, 0.7], segments=12)
+)
+
 
 def areas(scene, engine, seen):
     found = np.zeros((len(seen), 2 * scene.traced, 4))
@@ -87,11 +93,7 @@ def test_two_terms_are_as_good_as_their_grid_says(tmp_path, two_terms):
 
 
 def test_two_terms_give_one_grid_on_any_threads_and_after_a_stop(model, tmp_path, two_terms):
-    craft = model(
-        GREY
-        + part("box", "grey", size=[1, 2, 1])
-        + part("dish", "grey", radius=0.6, depth=0.3, position=[0.3, 0, 0.7], segments=12)
-    )
+    craft = model(BOX_WITH_DISH)
     keys = {"tolerance": 3e-3, "planet_light": False}
 
     def stop(stage, done, total):
@@ -108,8 +110,7 @@ def test_two_terms_give_one_grid_on_any_threads_and_after_a_stop(model, tmp_path
 def test_a_crowded_reflected_term_takes_the_grids_closer_nodes(
     model, two_terms, monkeypatch, is_crowded
 ):
-    dish = part("dish", "grey", radius=0.6, depth=0.3, position=[0.3, 0, 0.7], segments=12)
-    craft = model(GREY + part("box", "grey", size=[1, 2, 1]) + dish)
+    craft = model(BOX_WITH_DISH)
     monkeypatch.setattr(terms, "_NODE_COST", -1e3)  # closer nodes then always pay
     monkeypatch.setattr(terms, "_SHARES", np.array([0.15]))  # and the first samples are too few
     monkeypatch.setattr(terms, "_CROWDING_SAMPLES", 0 if is_crowded else np.inf)
