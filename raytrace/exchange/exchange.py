@@ -35,8 +35,8 @@ _POINTS_PER_ROUND = 100_000
 # Light that seldom gets into a gap needs more samples to shape the cells than to fill them: on
 # stacked sheets, twice as many halve the error. The sources that shape them are all held in memory.
 _SHAPING_ROUNDS = 2.0
-_MOST_SHAPING_SOURCES = 200_000
-_SOURCES_PER_CELL = 12  # lift that limit for a table of many cells
+_SHAPING_SOURCES = (200_000, 430_000)  # the limit for a table of few cells, and for one of many
+_SOURCES_PER_CELL = 12
 # The variance of the learnt gains in one direction, over that of their mean over all. An open flat
 # face has 8/3, and one that is often in shadow has more.
 _ONE_DIRECTION = 4.0
@@ -170,7 +170,7 @@ def own_sunlight(sunlight: Shooter, suns: Array, target: Target) -> tuple[ZoneGa
         return table.samples_of(followed(batch))
 
     sources = max(sum(len(own.tiles) for own in first), 1)
-    most = max(_MOST_SHAPING_SOURCES, _SOURCES_PER_CELL * table.most_cells)
+    most = float(np.clip(_SOURCES_PER_CELL * table.most_cells, *_SHAPING_SOURCES))
     shaping = max(min(_SHAPING_ROUNDS * rounds, most / sources), 1.0)
     table.grow([*first, *traced(sampled, 1, shaping - 1)])
     for samples in traced(sampled, 2, rounds - shaping):

@@ -38,12 +38,16 @@ _TILES = 300_000
 _FEWEST_TILES = 60_000
 _TILES_AT_ONCE = 30_000  # the traits of all of them would be the peak of a build's memory
 _SMALLEST_CELL = 10  # a cell of fewer of the pilot's sources is not cut
-# Each cell costs time in every direction. On simple designs the error falls up to about the first of
-# these numbers of cells. A detailed mesh needs more, and more still if its exchange is strong: with
-# blankets on the LRO's bus, 11,000 cells err by 0.08 % and 36,000 by under 0.04 %.
-_CELLS = (8000, 36_000)
+# A cell errs where the Sun lights only part of it, and each costs time in every direction. A weak
+# exchange needs the first of these numbers of cells. In dishes and tubes of foil, which make a strong
+# one, the first number errs by 0.08 % of the force and the second by under 0.05 %.
+_CELLS = (8000, 72_000)
+_CELLS_PER_STRENGTH = 800
+# A detailed mesh needs more cells for the same strength. With blankets on the LRO's bus, 11,000 err by
+# 0.08 % and 36,000 by under 0.04 %.
 _DETAILED_FACETS = 2000
 _CELLS_PER_FACET = 2
+_MOST_FOR_DETAIL = 36_000
 
 
 @in_place_kernel
@@ -90,16 +94,22 @@ class Samples(NamedTuple):
     rows: Array  # as a cell's; each shot counts by its number of points
 
 
+def most_cells(facets: int, strength: float) -> int:
+    """`strength` is the variance of one round of samples, over the variance that is allowed."""
+    for_detail = _CELLS_PER_FACET * facets * max(strength, 1.0) * (facets >= _DETAILED_FACETS)
+    wanted = max(min(for_detail, _MOST_FOR_DETAIL), _CELLS_PER_STRENGTH * strength)
+    return int(np.clip(wanted, *_CELLS))
+
+
 class GainTable:
     """First `grow` the cells from some samples, and then let them `learn` from more."""
 
     def __init__(self, scene: Scene, walls: Walls, strength: float) -> None:
-        """`strength` is the variance of one round of samples, over the variance that is allowed."""
+        """`strength` is as for `most_cells`."""
         self._scene = scene
         self._walls = walls
         count = int(np.clip(strength * _TILES / 2, _FEWEST_TILES, _TILES))
-        detail = scene.traced * max(strength, 1.0) * (scene.traced >= _DETAILED_FACETS)
-        self.most_cells = int(np.clip(_CELLS_PER_FACET * detail, *_CELLS))
+        self.most_cells = most_cells(scene.traced, strength)
         self._tiles = lay_tiles(scene, ~scene.inside_solids, count)
 
     def grow(self, samples: list[Samples]) -> None:
