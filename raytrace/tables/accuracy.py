@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import spiral
+from forces.base.directions import from_angles, spiral
 from forces.base.errors import InputError
 from forces.grid.table import ForceTable
 from raytrace.geometry.lattice import checked_pixel, default_pixel, pixels_per_view
@@ -50,6 +50,10 @@ _LOOSEST = 8
 _KNOWN_OF_NOISE = 0.03
 _DIRECTIONS_FOR_A_SHARE = 20_000  # measure the cells with jumps, which are about 1 % of the sky
 _DIRECTIONS_OF_A_HARD_BUILD = 10_000
+# Within this angle of each plane of the body axes lie further probes: this share of the even ones.
+_BESIDE_PLANE = np.radians(2.0)
+_MORE_BESIDE_PLANE = 0.09
+_GOLDEN_SECTION = (np.sqrt(5) - 1) / 2
 
 
 class Errors(NamedTuple):
@@ -69,14 +73,40 @@ def probe_directions(count: int) -> Array:
     return np.asarray(spiral(count) @ np.linalg.qr([[3, 1, 4], [1, 5, 9], [2, 6, 5]])[0])
 
 
+class Spread(NamedTuple):
+    """Unit vectors, and weights in proportion to the sky that each stands for."""
+
+    suns: Array
+    weights: Array
+
+
+def grid_probes(count: int) -> Spread:
+    """`count` probes over the sphere, and more beside the three planes of the body axes.
+
+    Where one boom shades another, the force has a dip that is far narrower than a step. Designs put such
+    dips on those planes, and a grid has rows of nodes there, so it smears each over a step to either side.
+    A few directions then hold most of its error, and evenly spread probes would find them only by luck.
+    """
+    more = round(_MORE_BESIDE_PLANE * count)
+    middles = np.arange(more) + 0.5
+    latitudes = _BESIDE_PLANE * (2 * middles / more - 1)
+    band = from_angles(latitudes, 2 * np.pi * (middles * _GOLDEN_SECTION % 1))
+    suns = np.vstack([probe_directions(count), *(np.roll(band, k, axis=1) for k in range(3))])
+    share_of_sky = np.sin(_BESIDE_PLANE)
+    bands_met = (np.abs(suns) < share_of_sky).sum(axis=1)
+    return Spread(suns, count / (count + bands_met * more / share_of_sky))
+
+
 def squares(wrenches: Array) -> Array:
     """The squared lengths (n, 2) of forces and of torques."""
     return np.asarray((wrenches.reshape(-1, 2, 3) ** 2).sum(axis=2))
 
 
-def mean_squares(wrenches: Array, scene: Scene, noise: Array | float = 0.0) -> Array:
+def mean_squares(
+    wrenches: Array, scene: Scene, noise: Array | float = 0.0, weights: Array | None = None
+) -> Array:
     """Of force and torque (2,), without the variance `noise` that the wrenches hold, and above zero."""
-    size = squares(wrenches).mean(axis=0)
+    size = np.average(squares(wrenches), 0, weights)
     size = np.maximum(size - noise, np.maximum(_KNOWN_OF_NOISE * np.asarray(noise), 1e-300))
     size[TORQUE] = max(size[TORQUE], size[FORCE] * (_NO_TORQUE * scene.size) ** 2)
     return np.asarray(size)
@@ -87,6 +117,7 @@ class Probes:
     """Directions traced to test a table, on lattices of their own. Variances are of force and torque."""
 
     suns: Array
+    weights: Array  # as in a Spread
     outcomes: list[Outcome]  # of all, and of some on a second lattice
     is_twice: Array  # which those are
     wrenches: Array
@@ -98,18 +129,24 @@ class Probes:
 
     @classmethod
     def traced(
-        cls, sweep: Sweep, job: Job, stage: str = "error estimate", every: int = 1
+        cls,
+        sweep: Sweep,
+        job: Job,
+        stage: str = "error estimate",
+        every: int = 1,
+        weights: Array | None = None,
     ) -> "Probes":
         """One in `every` is traced twice. Opposite directions in a row count as one."""
+        weights = np.ones(len(job.sources)) if weights is None else weights
         is_twice = np.arange(len(job.sources)) // 2 % every == 0
         twice = job._replace(sources=job.sources[is_twice], variant=2)
         outcomes = sweep.run(stage, [job._replace(variant=1), twice])
         wrenches, second = map(sweep.wrenches, outcomes)
-        noise = squares(wrenches[is_twice] - second).mean(axis=0) / 2
+        noise = np.average(squares(wrenches[is_twice] - second), 0, weights[is_twice]) / 2
         wrenches[is_twice] = (wrenches[is_twice] + second) / 2
-        own_noise = noise * (1 - is_twice.mean() / 2)
-        size = mean_squares(wrenches, sweep.scene, own_noise)
-        return cls(job.sources, outcomes, is_twice, wrenches, noise, own_noise, size)
+        own_noise = noise * (1 - np.average(is_twice, 0, weights) / 2)
+        size = mean_squares(wrenches, sweep.scene, own_noise, weights)
+        return cls(job.sources, weights, outcomes, is_twice, wrenches, noise, own_noise, size)
 
     @property
     def pixel_errors(self) -> Array:
@@ -117,7 +154,11 @@ class Probes:
 
     def variance(self, found: Array, used: Array | slice = slice(None)) -> Array:
         """The mean squared errors of force and torque of wrenches `found` at the `used` probes."""
-        return np.asarray(squares(found - self.wrenches[used]).mean(axis=0) - self.own_noise)
+        return np.asarray(self.mean_square(found - self.wrenches[used], used) - self.own_noise)
+
+    def mean_square(self, wrenches: Array, used: Array | slice) -> Array:
+        """That (2,) over the sky of `wrenches` at the `used` probes."""
+        return np.asarray(np.average(squares(wrenches), 0, self.weights[used]))
 
 
 def _looked_up(table: ForceTable, suns: Array) -> Array:

@@ -45,8 +45,8 @@ from raytrace.tables.accuracy import (
     effort_for,
     estimate_errors,
     first_pixel,
+    grid_probes,
     pilot_directions,
-    probe_directions,
     require_affordable,
     sampling_target,
 )
@@ -72,7 +72,7 @@ _ACCEPTED = 0.88
 _LEEWAY = 1.04
 _TIGHTER = 0.85
 _ROUNDS = 3
-_PROBES = 480
+_PROBES = 420
 _ROULETTE = 0.3  # adds a tenth to the pixels' noise, and saves a quarter of the time
 _PIXEL_SHARE = 0.5  # of the tolerance that is left, for the error of one trace
 T = TypeVar("T", bound=ForceTable)
@@ -314,7 +314,9 @@ def build_grid(model: Spacecraft, settings: Settings) -> Grid:
         (nodes,) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])
         nodes = nodes._replace(rows=nodes.rows[index.ravel()], patches=nodes.patches[index.ravel()])
         count = int(np.clip(len(suns) // 4, _FEWEST_PROBES, _PROBES))
-        probes = Probes.traced(build.sweep, build.job._replace(sources=probe_directions(count)))
+        spread = grid_probes(count)
+        probing = build.job._replace(sources=spread.suns)
+        probes = Probes.traced(build.sweep, probing, weights=spread.weights)
         grid, errors = _tested_grid(build, nodes, bands, probes, BILINEAR_NOISE)
         return _finished(grid, build, errors, probes, len(suns), nodes)
 

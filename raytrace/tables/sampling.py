@@ -154,7 +154,7 @@ class Sampler:
             near = self._kriging.weights_in_groups(self._points[index.ravel()], self._nugget)
             found = np.einsum("nc,nck->nk", weights, near.of(self._wrenches).reshape(-1, 4, 6))
             total = self.probes.variance(found, self._steady).clip(0)
-            spacing = squares(found - self._kriged_probes).mean(axis=0)
+            spacing = self.probes.mean_square(found - self._kriged_probes, self._steady)
             self._variances_by_nugget[self._nugget] = total, spacing
         return self._variances_by_nugget[self._nugget]
 

@@ -24,6 +24,7 @@ from raytrace.tables.accuracy import (
     Probes,
     choose_pixel,
     first_pixel,
+    grid_probes,
     mean_squares,
     pilot_directions,
     probe_directions,
@@ -32,7 +33,7 @@ from raytrace.tables.accuracy import (
 )
 from raytrace.tables.sampling import SAMPLES_PER_ERROR, Plan, Sampler, with_opposites
 
-_PROBES = 480
+_PROBES = 420
 _TWICE_EVERY = 6  # one probe in so many is traced on two lattices
 # The reflected term has more noise to be measured. On five real meshes these find its error to 5 to 10 %.
 _REFLECTED_PROBES = 300
@@ -130,15 +131,19 @@ class Terms:
         job, reflected = _jobs(sweep, whole, budget)
         self.targets = budget.targets(AIM if reflected is None else _AIM_OF_TWO)
         in_pairs = reflected is not None and sweep.scene.bodies == 1
-        suns = probe_directions(_PROBES)
-        job = job._replace(sources=with_opposites(suns[suns @ OBLIQUE > 0]) if in_pairs else suns)
-        probes = Probes.traced(sweep, job, every=_TWICE_EVERY)
+        suns, weights = grid_probes(_PROBES)
+        if in_pairs:
+            is_kept = suns @ OBLIQUE > 0
+            suns = with_opposites(suns[is_kept])
+            weights = weights[is_kept].repeat(2)
+        job = job._replace(sources=suns)
+        probes = Probes.traced(sweep, job, every=_TWICE_EVERY, weights=weights)
         noise = float((probes.pixel_errors / self.targets).max())
         if budget.pixel_errors is not None and noise > _TOO_NOISY:
             pixel = scaled_pixel(sweep.scene, job.pixel, noise / _QUIET, budget.effort)
             if pixel < job.pixel:
                 job = job._replace(pixel=pixel)
-                probes = Probes.traced(sweep, job, every=_TWICE_EVERY)
+                probes = Probes.traced(sweep, job, every=_TWICE_EVERY, weights=weights)
         self.pixel = job.pixel
         plan = _SIMPLE if sweep.scene.traced <= _SIMPLE_FACETS else Plan(in_pairs=in_pairs)
         self.main = Sampler(sweep, job, bands, probes, budget.effort, plan)
@@ -216,6 +221,6 @@ class Terms:
         added, at_probes = np.split(kriged, [len(self.main.suns)])
         summed = with_exchange(samples.rows, samples.patches, added, self._panels, SOLAR_CONSTANT)
         wrenches = probes.wrenches + exchange_wrench(at_probes, SOLAR_CONSTANT)
-        size = mean_squares(wrenches, self._scene, probes.own_noise)
+        size = mean_squares(wrenches, self._scene, probes.own_noise, probes.weights)
         probes = replace(probes, wrenches=wrenches, size=size, unseen=self._reflected.variance())
         return Outcome(*summed, samples.engine), probes

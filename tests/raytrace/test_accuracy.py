@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from forces.base.directions import spiral
 from forces.grid.response import HEAT, SRP
 from forces.planets.bodies import BODIES
 from forces.planets.light import planet_beams
@@ -12,7 +13,7 @@ from forces.surface.optics import INFRARED, SOLAR
 from raytrace.engines.tracer import Tracer
 from raytrace.geometry.lattice import default_pixel
 from raytrace.geometry.scene import Scene
-from raytrace.tables.accuracy import sampling_target
+from raytrace.tables.accuracy import grid_probes, sampling_target
 from sunforce import (
     build_grid,
     build_series,
@@ -22,7 +23,7 @@ from sunforce import (
     sensitivity,
     trace_force,
 )
-from tests.support import AU, GREY, C, miss, part, random_directions, rms
+from tests.support import AU, GREY, C, keys, miss, part, random_directions, rms
 from tools.benchmark_set import BENCHMARK_SET, uniform_model
 
 
@@ -76,6 +77,53 @@ def test_a_default_grid_is_as_good_as_it_says(lopsided_file, monkeypatch):
         1 / 1.5 < rms(found.torque - truth.torque) / rms(truth.torque) / stated.torque_error < 1.5
     )
     assert 1 / 3 < np.linalg.norm(errors, axis=1).max() / stated.worst_error < 3
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("degrees", [0.5, 1.0, 2.0, 30.0])
+def test_probes_find_the_share_of_the_sky_beside_each_plane(axis, degrees):
+    suns, weights = grid_probes(420)
+    share = np.sin(np.radians(degrees))
+    is_beside = np.abs(suns[:, axis]) < share
+    assert is_beside.sum() >= 10
+    assert np.average(is_beside, weights=weights) == pytest.approx(share, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore:the estimated error")
+@pytest.mark.parametrize("turn", range(3))
+def test_a_grid_sees_the_error_where_one_boom_shades_another(model, turn):
+    boxes = [
+        ([0.3, 0.28, 0.2], [0, 0, 0]),
+        ([2.4, 0.004, 0.004], [1.3, 0, -0.03]),
+        ([0.004, 0.004, 0.8], [0.02, 0, 0.45]),
+    ]
+    parts = (part("box", size=np.roll(s, turn), position=np.roll(p, turn)) for s, p in boxes)
+    craft = model(GREY + "".join(parts))
+    grid = build_grid(craft, exchange=False, planet_light=False)
+    suns = spiral(6000) @ np.linalg.qr(random_directions(3))[0]
+    truth = trace_force(craft, suns, pixel=0.002, exchange=False)
+    stated = grid.provenance
+    assert 0.8 < rms(grid.force(suns) - truth.force) / rms(truth.force) / stated.total_error < 1.25
+    assert 0.7 < rms(grid.torque(suns) - truth.torque) / stated.absolute_torque_error < 1.4
+
+
+def test_cells_are_fine_enough_for_a_strong_exchange(model, monkeypatch):
+    foil = keys(absorptivity=0.35, specularity=0.6, emissivity=0.7, thermal="immediate")
+    craft = model(
+        f"[materials.foil]\n{foil}"
+        + part("box", "foil", size=[0.7, 0.6, 0.6])
+        + part("dish", "foil", radius=0.34, depth=0.14, segments=20, position=[0, 0, 0.34])
+        + part("tube", "foil", radius=0.1, height=0.5, segments=20, position=[0, 0, 0.54])
+        + part("box", "foil", size=[0.13, 0.27, 0.28], position=[0.14, 0.06, 0.47])
+        + part("plate", "foil", size=[1.0, 0.9], position=[0.1, 0, -0.34])
+    )
+    suns = random_directions(24)
+    by_cells = trace_force(craft, suns, pixel=0.004).force
+    monkeypatch.setattr("raytrace.tables.direct._FEW_SUNS", 1000)
+    monkeypatch.setattr("raytrace.tables.direct._EXCHANGE_RAYS", 1e8)
+    fresh = trace_force(craft, suns, pixel=0.004).force
+    # Each of the two aims at 0.04 %.
+    assert rms(by_cells - fresh) < np.hypot(4e-4, 4e-4) * rms(fresh)
 
 
 def test_exchange_leaves_room_for_the_samples():
