@@ -53,6 +53,9 @@ _DIRECTIONS_OF_A_HARD_BUILD = 10_000
 # Within this angle of each plane of the body axes lie further probes: this share of the even ones.
 _BESIDE_PLANE = np.radians(2.0)
 _MORE_BESIDE_PLANE = 0.09
+# They lie in so many rows. Closer to its plane a sheet is thinner than a pixel, and its traces have a
+# noise that no node has.
+_ROWS_BESIDE_PLANE = 8
 _GOLDEN_SECTION = (np.sqrt(5) - 1) / 2
 
 
@@ -89,7 +92,8 @@ def grid_probes(count: int) -> Spread:
     """
     more = round(_MORE_BESIDE_PLANE * count)
     middles = np.arange(more) + 0.5
-    latitudes = _BESIDE_PLANE * (2 * middles / more - 1)
+    rows = np.floor(_ROWS_BESIDE_PLANE * middles / more) + 0.5
+    latitudes = _BESIDE_PLANE * (2 * rows / _ROWS_BESIDE_PLANE - 1)
     band = from_angles(latitudes, 2 * np.pi * (middles * _GOLDEN_SECTION % 1))
     suns = np.vstack([probe_directions(count), *(np.roll(band, k, axis=1) for k in range(3))])
     share_of_sky = np.sin(_BESIDE_PLANE)
