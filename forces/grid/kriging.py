@@ -21,7 +21,7 @@ from forces.spacecraft.joints import Joint, joint_angles
 
 _NEIGHBOURS = 18
 _POSE_WEIGHT = 0.25
-_FEWEST_GROUPS = 200  # fewer are not worth starting a thread
+_FEWEST_COVARIANCES = 60_000  # fewer are not worth starting a thread
 # A group of queries shares the samples round its middle. One that lies farther from there than this
 # share of the farthest sample's distance gets its own.
 _GROUP = 4
@@ -238,7 +238,7 @@ class Kriging:
         members = groups.shape[1]
         groups = np.ascontiguousarray(groups)
         weights = np.empty((len(nuggets), len(groups), members, count))
-        size = max(len(groups) // checked_threads(None) + 1, _FEWEST_GROUPS)
+        size = max(len(groups) // checked_threads(None) + 1, _FEWEST_COVARIANCES // count**2)
 
         def solve(start: int) -> None:
             places = np.zeros((count + members, self.points.shape[1], LANES))

@@ -41,7 +41,7 @@ _WIDER = 2.0
 _LEAST_SQUARE = 1e-12
 _CROWD = 3  # times too many points are cheaper to gather again than to rank
 _TRIED = 32  # of a block's points show along which axis it is longest
-_AT_ONCE = 4096
+_AT_ONCE = 16_384  # neighbours, of all queries together; they take about a millisecond
 
 
 class _Tree(NamedTuple):
@@ -221,11 +221,13 @@ class Neighbours:
         squares = np.empty((len(queries), count + 1), "f4")
         places = np.empty(squares.shape, "i4")
 
+        size = _AT_ONCE // count + 1
+
         def search(start: int) -> None:
-            own = slice(start, start + _AT_ONCE)
+            own = slice(start, start + size)
             _search(self._tree, self._scratch(), queries[own], squares[own], places[own])
 
-        in_threads(search, range(0, len(queries), _AT_ONCE))
+        in_threads(search, range(0, len(queries), size))
         return np.sqrt(squares[:, :count], dtype=float), self._order[places[:, :count]]
 
     def thinned(self, spacing: Array | float, most: int | None = None) -> Array:

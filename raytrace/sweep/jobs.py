@@ -28,6 +28,11 @@ class Job(NamedTuple):
     zones: bool = True  # whether to add each body's exchange with itself, if the worker has it
     onward: bool = False  # leave out the push of the direct light
 
+    @property
+    def facing(self) -> Array:
+        """The Suns that pose the joints."""
+        return self.sources if self.suns is None else self.suns
+
     def piece(self, start: int, count: int) -> "Job":
         own = slice(start, start + count)
         suns = None if self.suns is None else self.suns[own]

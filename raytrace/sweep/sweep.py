@@ -2,9 +2,9 @@
 
 import hashlib
 import zlib
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import as_completed
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -26,6 +26,7 @@ from raytrace.engines.zone_gains import ZoneGains
 from raytrace.exchange.shooter import Shooter
 from raytrace.geometry.lattice import pixels_per_view
 from raytrace.geometry.scene import Scene
+from raytrace.sweep.ahead import Ahead
 from raytrace.sweep.jobs import Job, Outcome, Worker, joined
 from raytrace.sweep.journal import Journal
 
@@ -58,21 +59,27 @@ class Exchange(Protocol):
 
 class _LocalRunner:
     def __init__(self, worker: Worker, threads: int) -> None:
-        self._worker = worker
+        self._trace: Callable[[Job], Outcome] = worker.run
         self._engine = worker.tracer().engine
         self._threads = threads
         self._pool = Pool(threads)
+        self._closing = ExitStack()
+
+    def trace_ahead(self, pieces: Sequence[Job]) -> None:
+        if self._threads > 1 and self._engine.threaded:
+            self._trace = self._closing.enter_context(closing(Ahead(self._trace, pieces))).outcome
 
     def run(self, jobs: Sequence[Job]) -> Generator[tuple[int, Outcome]]:
         if self._threads == 1 or not self._engine.threaded:
-            yield from enumerate(map(self._worker.run, jobs))
+            yield from enumerate(map(self._trace, jobs))
             return
-        futures = {self._pool.submit(self._worker.run, job): i for i, job in enumerate(jobs)}
+        futures = {self._pool.submit(self._trace, job): i for i, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
+        self._closing.close()
 
 
 class Sweep:
@@ -166,12 +173,25 @@ class Sweep:
             start += size
         return pieces
 
+    def _split(self, jobs: Sequence[Job]) -> list[list[Job]]:
+        """The pieces of each of the jobs of one run."""
+        total = sum(len(job.sources) for job in jobs)
+        later = total - np.cumsum([len(job.sources) for job in jobs])
+        return [self._pieces(job, total, int(own)) for job, own in zip(jobs, later, strict=True)]
+
+    def trace_ahead(self, runs: Sequence[Sequence[Job]]) -> None:
+        """Let this computer's idle cores start on the jobs of later runs. That changes no outcome."""
+        self._runner = self._runner or self._started_runner()
+        if isinstance(self._runner, _LocalRunner):
+            known = self._journal.finished if self._journal else {}
+            pieces = [piece for jobs in runs for own in self._split(jobs) for piece in own]
+            self._runner.trace_ahead([own for own in pieces if own.key(self._context) not in known])
+
     def run(self, stage: str, jobs: Sequence[Job]) -> list[Outcome]:
         """One outcome per job, however long the job is."""
         self._runner = self._runner or self._started_runner()
         total = sum(len(job.sources) for job in jobs)
-        later = total - np.cumsum([len(job.sources) for job in jobs])
-        split = [self._pieces(job, total, int(own)) for job, own in zip(jobs, later, strict=True)]
+        split = self._split(jobs)
         pieces = [piece for own in split for piece in own]
         keys = [piece.key(self._context) for piece in pieces] if self._journal else []
         known = self._journal.finished if self._journal else {}

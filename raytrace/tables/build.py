@@ -58,8 +58,8 @@ from raytrace.tables.jump_samples import with_jumps
 from raytrace.tables.planet_tables import (
     ALONE_BANDS,
     PlanetTables,
+    PlanetTracing,
     gas_shadows,
-    trace_planet_tables,
 )
 from raytrace.tables.sampling import KRIGED_NOISE
 from raytrace.tables.settings import DEFAULT_STEP, Settings
@@ -103,6 +103,7 @@ class _Build(NamedTuple):
     job: Job  # with the pixel and the depth
     exchange: Exchanged
     unswept: SpareWork[_Unswept]
+    planet: PlanetTracing | None = None  # once the pixel is settled
 
 
 def _unswept(model: Spacecraft, sweep: Sweep, settings: Settings) -> _Unswept:
@@ -171,14 +172,23 @@ def _pixel_aims(build: _Build) -> Array | None:
     return np.asarray(_PIXEL_SHARE * np.minimum(left, settings.tolerances))
 
 
-def _with_pixel(build: _Build, suns: Array | None) -> _Build:
+def _settled(build: _Build, pixel: float, bands: int) -> _Build:
+    """With its pixel, for a grid of so many `bands`, or with none for a series."""
+    job = build.job._replace(pixel=pixel)
+    planet = None
+    if build.settings.planet_light:
+        planet = PlanetTracing(build.sweep, job, build.settings, bands)
+        planet.trace_ahead()
+    return build._replace(job=job, planet=planet)
+
+
+def _chosen_pixel(build: _Build, suns: Array | None) -> float:
     if (aims := _pixel_aims(build)) is None:
-        return build
+        return build.job.pixel
     effort = effort_for(build.settings.tolerances)
     pixel = first_pixel(build.sweep.scene, effort)
     pilot = build.job._replace(sources=pilot_directions(suns), pixel=pixel)
-    pixel = choose_pixel(build.sweep, pilot, aims, effort)
-    return build._replace(job=build.job._replace(pixel=pixel))
+    return choose_pixel(build.sweep, pilot, aims, effort)
 
 
 def _warn_of_errors(build: _Build, errors: Errors, probes: Probes) -> None:
@@ -216,9 +226,8 @@ def _with_gas_of(closed: Spacecraft, planet: PlanetTables, build: _Build) -> Pla
     settings = build.settings
     scene = scene_of(without_hidden(closed), open_gaps=False)
     with closing(Sweep(scene, "cpu", settings.threads, progress=settings.progress)) as sweep:
-        job = build.job._replace(depth=Depth(0))
-        own = trace_planet_tables(sweep, job, settings, None, partial(gas_shadows, scene, settings))
-    return planet._replace(gas=own.gas, drag_error=own.drag_error)
+        tracing = PlanetTracing(sweep, build.job._replace(depth=Depth(0)), settings)
+        return tracing.with_own_gas(planet, partial(gas_shadows, scene, settings))
 
 
 def _finished(
@@ -230,12 +239,12 @@ def _finished(
     sunlit: Outcome | None = None,
 ) -> T:
     """`table` with its planet tables, drawing and provenance."""
-    model, settings, sweep, job, _, unswept = build
+    model, settings, sweep, job, _, unswept, tracing = build
     _warn_of_errors(build, errors, probes)
     planet = PlanetTables()
-    if settings.planet_light:
-        planet = trace_planet_tables(sweep, job, settings, sunlit, lambda: unswept.result().shadows)
-    if settings.planet_light and model.in_gas is not None:
+    if tracing is not None:
+        planet = tracing.tables(sunlit, lambda: unswept.result().shadows)
+    if tracing is not None and model.in_gas is not None:
         planet = _with_gas_of(model.in_gas, planet, build)
     provenance = Provenance(
         source=Path(model.source).name,
@@ -281,7 +290,7 @@ def _sampled_grid(build: _Build, bands: int) -> Grid:
     targets = partial(_targets, build.settings, build.exchange)
     budget = Budget(targets, _pixel_aims(build), effort_for(tolerances))
     terms = Terms(build.sweep, build.job, bands, budget)
-    build = build._replace(job=build.job._replace(pixel=terms.pixel))
+    build = _settled(build, terms.pixel, ALONE_BANDS)
     aimed_at = np.hypot(terms.targets, build.exchange.shares)
     accepted = np.maximum(_ACCEPTED * tolerances, _LEEWAY * aimed_at)
     for _ in range(_ROUNDS):
@@ -308,9 +317,9 @@ def build_grid(model: Spacecraft, settings: Settings) -> Grid:
         is_costly = model.traced or settings.tolerances.min() < DEFAULT_TOLERANCE
         if settings.step is None and settings.tolerance is not None and is_costly:
             return _sampled_grid(started, bands)
-        build = _with_pixel(started, None)
         suns, index = distinct_nodes(bands)
-        checked_pixel(build.sweep.scene, build.job.pixel, len(suns))
+        pixel = checked_pixel(started.sweep.scene, _chosen_pixel(started, None), len(suns))
+        build = _settled(started, pixel, bands)
         (nodes,) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])
         nodes = nodes._replace(rows=nodes.rows[index.ravel()], patches=nodes.patches[index.ravel()])
         count = int(np.clip(len(suns) // 4, _FEWEST_PROBES, _PROBES))
@@ -338,7 +347,7 @@ def build_series(model: Spacecraft, settings: Settings, order: int | None) -> Se
             f"{model.source}: a joint jumps on the XZ circle, which no series can follow; build a grid"
         )
     with _building(model, settings, len(suns), suns) as started:
-        build = _with_pixel(started, suns)
+        build = _settled(started, _chosen_pixel(started, suns), 0)
         ((rows, patches, _),) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])
         chosen = DEFAULT_ORDER if order is None else order
         craft = craft_of(build.sweep.scene)

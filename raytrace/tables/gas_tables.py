@@ -59,24 +59,35 @@ def trace_shadows(scene: Scene, poses: int | None, *, rough: bool) -> Shadows | 
     return Shadows(suns, np.moveaxis(np.array(lost, "f4")[:, index], 3, 1))
 
 
-def drag_error(tables: PlanetResponse, sweep: Sweep, pixel: float) -> float:
-    """The RMS error of the force in the default gas, over all flows and poses, as a share of it.
+class DragTrial(NamedTuple):
+    """Flows to be traced whole, each in its own pose, as two sets of beams."""
 
-    Each flow is traced whole, in its own pose, as two sets of beams. The product of the two sets'
-    misses holds their common part, which is what a sum over all beams keeps.
-    """
-    count = _JUDGED_FLOWS if sweep.scene.bodies == 1 else _JUDGED_FLOWS_WITH_JOINTS
+    jobs: list[Job]
+    weights: Array  # (flows, 2, beams, 2)
+
+
+def drag_trial(scene: Scene, pixel: float) -> DragTrial:
+    count = _JUDGED_FLOWS if scene.bodies == 1 else _JUDGED_FLOWS_WITH_JOINTS
     flows = progressive(count)
     suns = progressive(7 * count)[np.random.default_rng(0).permutation(count) * 7]
     sources, weights = _beams_of(flows)
-    beams = sources.shape[2]
-    facing = np.repeat(suns, 2 * beams, axis=0)
+    facing = np.repeat(suns, 2 * _BEAMS, axis=0)
     job = Job(sources.reshape(-1, 3), pixel, Depth(0), suns=facing, variant=1, zones=False)
+    return DragTrial([job], weights)
+
+
+def drag_error(tables: PlanetResponse, sweep: Sweep, trial: DragTrial) -> float:
+    """The RMS error of the force in the default gas, over all flows and poses, as a share of it.
+
+    The product of the misses of a flow's two sets of beams holds their common part, which is what a sum
+    over all beams keeps.
+    """
+    (job,), weights = trial
     (outcome,) = sweep.run("error of drag", [job])
-    each = outcome.rows[:, STRIKE:].reshape(len(flows), 2, beams, 2, 6)[..., :3]
+    each = outcome.rows[:, STRIKE:].reshape(*weights.shape, 6)[..., :3]
     traced = np.einsum("nsmk,nsmkc->nsc", weights, each)
     looked_up = tables.respond(
-        facing[::beams], sources.reshape(-1, beams, 3), weights.reshape(-1, beams, 2)
+        job.facing[::_BEAMS], job.sources.reshape(-1, _BEAMS, 3), weights.reshape(-1, _BEAMS, 2)
     )
     missed = looked_up[..., :3].sum(axis=1).reshape(traced.shape) - traced
     variance = inner(missed[:, 0], missed[:, 1]).mean()

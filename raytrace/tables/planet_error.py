@@ -1,11 +1,13 @@
 """The error of the tables for planet light, against whole traces with fresh paths of exchange."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from forces.base.constants import LIGHT_SPEED, Array
 from forces.base.directions import inner, progressive, rotated
+from forces.base.threads import in_threads, thread_limit
 from forces.grid import response
 from forces.grid.exchange import exchange_wrench
 from forces.grid.planet_response import PANELS, PUSH, RECOIL, PlanetResponse
@@ -50,30 +52,42 @@ def _looked_up_force(scene: Scene, columns: Array, poses: Array) -> Array:
     return np.asarray(force)
 
 
-def planet_light_error(tables: PlanetResponse, sweep: Sweep, job: Job) -> float:
-    """The RMS error for light from one direction, in any pose and either band, as a share of its force."""
-    scene = sweep.scene
+def light_trial(scene: Scene, job: Job) -> list[Job]:
+    """Beams to be traced whole, each in its own pose: one job for each band."""
     beams = _BEAMS if scene.bodies == 1 else _BEAMS_WITH_JOINTS
     sources = progressive(2 * beams).reshape(2, beams, 3)
     suns = progressive(2 * beams)[np.random.default_rng(0).permutation(2 * beams)].reshape(2, -1, 3)
-    jobs = [
+    return [
         job._replace(sources=sources[band], bands=(band,), suns=suns[band], variant=1, zones=False)
         for band in (SOLAR, INFRARED)
     ]
+
+
+def _fresh_exchange(sweep: Sweep, job: Job) -> Array:
+    """Two independent estimates (2, beams, 3) of its force per unit flux."""
+    if sweep.exchange is None:
+        return np.zeros((2, *job.sources.shape))
+    shooter = replace(sweep.exchange.sunlight, walls=walls_of(sweep.scene, job.bands[0]))
+    sources = np.repeat(job.sources, 2, axis=0)
+    poses = np.repeat(sweep.scene.poses(job.facing), 2, axis=0)
+    with thread_limit(1):  # the bands have the threads already
+        rows, _ = shooter.rows(WHOLE, sources, np.arange(len(sources)), _POINTS, poses)
+    return np.asarray(exchange_wrench(rows, 1.0)[:, :3].reshape(-1, 2, 3).swapaxes(0, 1))
+
+
+def planet_light_error(tables: PlanetResponse, sweep: Sweep, trial: list[Job]) -> float:
+    """The RMS error for light from one direction, in any pose and either band, as a share of its force."""
+    scene = sweep.scene
+    outcomes = sweep.run("error of planet light", trial)
+    exchanges = in_threads(partial(_fresh_exchange, sweep), trial)
     missed = 0.0
     size = 1e-300
-    for band, outcome in enumerate(sweep.run("error of planet light", jobs)):
-        poses = scene.poses(suns[band])
-        traced = np.array([_traced_force(scene, outcome)] * 2)
-        if sweep.exchange is not None:
-            shooter = replace(sweep.exchange.sunlight, walls=walls_of(scene, band))
-            for half, own in enumerate(traced):
-                seeds = 2 * np.arange(beams) + half
-                rows, _ = shooter.rows(WHOLE, sources[band], seeds, _POINTS, poses)
-                own += exchange_wrench(rows, 1.0)[:, :3]
+    for band, job in enumerate(trial):
+        beams = len(job.sources)
+        traced = _traced_force(scene, outcomes[band]) + exchanges[band]
         flux = np.broadcast_to(np.eye(2)[band], (beams, 1, 2))
-        columns = tables.respond(suns[band], sources[band][:, None], flux)[:, band]
-        first, second = _looked_up_force(scene, columns, poses) - traced
+        columns = tables.respond(job.facing, job.sources[:, None], flux)[:, band]
+        first, second = _looked_up_force(scene, columns, scene.poses(job.facing)) - traced
         # The product holds none of the paths' noise, and is not trusted below its own scatter.
         products = inner(first, second)
         missed += max(products.mean(), products.std() / np.sqrt(beams))

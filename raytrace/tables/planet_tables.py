@@ -24,8 +24,8 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job, Outcome
 from raytrace.sweep.sweep import Sweep
 from raytrace.tables.creases import Creases, creases_of
-from raytrace.tables.gas_tables import Shadows, drag_error, trace_shadows
-from raytrace.tables.planet_error import planet_light_error
+from raytrace.tables.gas_tables import Shadows, drag_error, drag_trial, trace_shadows
+from raytrace.tables.planet_error import light_trial, planet_light_error
 from raytrace.tables.sampling import first_nodes
 from raytrace.tables.settings import Settings
 
@@ -120,11 +120,9 @@ def _apart(scene: Scene, alone: Array, *, wrenches: bool) -> PlanetResponse:
     return PlanetResponse(craft.joints, alone, np.zeros((0, 3)), alone[:0, :, :2, :3], centre)
 
 
-def _from_grid(sunlit: Outcome | None, panels: int) -> tuple[Array, Array] | None:
-    """The tables for sunlight and for gas, from a result at all nodes of a grid that is fine enough."""
-    bands = 0 if sunlit is None else round((np.sqrt(8 * len(sunlit.rows) + 1) - 3) / 4)
-    if sunlit is None or bands < ALONE_BANDS:
-        return None
+def _from_grid(sunlit: Outcome, panels: int) -> tuple[Array, Array]:
+    """The tables for sunlight and for gas, from a result at all nodes of a grid."""
+    bands = round((np.sqrt(8 * len(sunlit.rows) + 1) - 3) / 4)
     nodes = node_directions(ALONE_BANDS)
     corners, weights = bilinear_weights(nodes.reshape(-1, 3), bands)
     place = np.unique(distinct_nodes(bands)[1], return_index=True)[1]
@@ -134,63 +132,6 @@ def _from_grid(sunlit: Outcome | None, panels: int) -> tuple[Array, Array] | Non
     light = near.of(_all_light_columns(sunlit, panels)).reshape(*nodes.shape[:2], -1)
     gas = _gas_columns(near.of(sunlit.rows)).reshape(*nodes.shape[:2], 2, -1)
     return light, np.moveaxis(gas, 2, 0)
-
-
-def _bodies_alone(
-    sweep: Sweep, job: Job, samples: int | None, sunlit: Outcome | None
-) -> list[PlanetResponse]:
-    """The tables for light, for its torque and for gas of each body by itself, in the bands of `job`."""
-    scene = sweep.scene
-    panels = len(scene.surfaces.panels)
-    shape = (scene.bodies, 2, ALONE_BANDS + 1, 2 * ALONE_BANDS + 1)
-    light = np.zeros((*shape, 2 * PANELS + 2 * panels))
-    gas = np.zeros((*shape, PANELS))
-    wanted = [(int(body), band) for body in np.unique(scene.body) for band in job.bands]
-    if scene.bodies == 1 and (known := _from_grid(sunlit, panels)) is not None:
-        light[0], gas[0] = known
-        wanted = wanted[1:]
-    nodes = {body: _Nodes(ALONE_BANDS, samples, creases_of(scene, body)) for body in dict(wanted)}
-    jobs = [
-        job._replace(sources=nodes[body].traced, bands=(band,), suns=nodes[body].traced, body=body)
-        for body, band in wanted
-    ]
-    outcomes = sweep.run("planet light", jobs) if jobs else []
-    for (body, band), outcome in zip(wanted, outcomes, strict=True):
-        light[body, band:] = nodes[body].table(_all_light_columns(outcome, panels)[:, None])
-        if band == SOLAR:
-            gas[body] = nodes[body].table(_gas_columns(outcome.rows))
-    return [
-        _apart(scene, light[..., PANELS:].copy(), wrenches=False),
-        _apart(scene, light[..., :PANELS].copy(), wrenches=True),
-        _apart(scene, gas, wrenches=True),
-    ]
-
-
-def _together(
-    alone: list[PlanetResponse], sweep: Sweep, job: Job, suns: Array, nodes: _Nodes
-) -> list[PlanetResponse]:
-    """The tables for light and for its torque, with what the bodies do to each other under `suns`."""
-    if not len(suns):
-        return alone
-    sources = nodes.traced
-    facing = [np.tile(sun, (len(sources), 1)) for sun in suns]
-    outcomes = sweep.run(
-        "planet light", [job._replace(sources=sources, suns=own) for own in facing]
-    )
-    panels = len(sweep.scene.surfaces.panels)
-    layouts: list[Callable[[Outcome], Array]] = [
-        partial(_light_columns, panels=panels),
-        _wrench_columns,
-    ]
-    corrected = []
-    for tables, columns in zip(alone, layouts, strict=True):
-        corrections = []
-        for own, outcome in zip(facing, outcomes, strict=True):
-            traced = columns(outcome).reshape(len(sources), len(job.bands), -1)
-            unshaded = tables.respond(own, sources[:, None], np.ones((len(sources), 1, 2)))
-            corrections.append(nodes.table(traced - unshaded))
-        corrected.append(replace(tables, pose_suns=suns, together=np.array(corrections, "f4")))
-    return corrected
 
 
 class PlanetTables(NamedTuple):
@@ -209,34 +150,111 @@ def gas_shadows(scene: Scene, settings: Settings) -> Shadows | None:
     return trace_shadows(scene, settings.planet_poses, rough=_is_rough(settings))
 
 
-def trace_planet_tables(
-    sweep: Sweep,
-    job: Job,
-    settings: Settings,
-    sunlit: Outcome | None,
-    shadows: Callable[[], Shadows | None],
-) -> PlanetTables:
-    """`sunlit` is the sweep's own result at all nodes of a grid, row by row, if there is one.
+class PlanetTracing:
+    """Lays out the jobs for one scene's tables, and makes the tables from them."""
 
-    It serves as it is for a spacecraft with no joints. `shadows` gives the scene's `gas_shadows`.
-    """
-    scene = sweep.scene
-    sparse = (settings.step, settings.pixel, settings.planet_poses) == (None, None, None)
-    rough = _is_rough(settings)
-    across = _SPARSE_PIXELS_ACROSS if sparse else _PIXELS_ACROSS
-    pixel = max(job.pixel, round_down(typical_width(scene) / across))
-    faintest = _SPARSE_FAINTEST if sparse and job.depth.faintest else _FAINTER * job.depth.faintest
-    coarse = Job(job.sources, pixel, job.depth._replace(faintest=faintest), scene.bands)
+    def __init__(self, sweep: Sweep, job: Job, settings: Settings, grid_bands: int = 0) -> None:
+        """`job` is that of sunlight. A grid of `grid_bands` may spare a rigid spacecraft some tracing."""
+        scene = sweep.scene
+        self._sweep = sweep
+        self._panels = len(scene.surfaces.panels)
+        self._uses_grid = scene.bodies == 1 and grid_bands >= ALONE_BANDS
+        sparse = (settings.step, settings.pixel, settings.planet_poses) == (None, None, None)
+        rough = _is_rough(settings)
+        across = _SPARSE_PIXELS_ACROSS if sparse else _PIXELS_ACROSS
+        pixel = max(job.pixel, round_down(typical_width(scene) / across))
+        faintest = job.depth.faintest
+        faintest = _SPARSE_FAINTEST if sparse and faintest else _FAINTER * faintest
+        coarse = Job(job.sources, pixel, job.depth._replace(faintest=faintest), scene.bands)
 
-    samples = _ALONE_SAMPLES if scene.traced and (sparse or rough) else None
-    *alone, gas = _bodies_alone(sweep, coarse, samples, sunlit)
-    suns, nodes = _poses(scene, settings.planet_poses, sparse=sparse, rough=rough)
-    light, wrench = _together(alone, sweep, coarse, suns, nodes)
-    if len(suns):
-        sweep.progress("drag", 0, 1)
-    if (shaded := shadows()) is not None:
-        gas = replace(gas, **shaded._asdict())
-        sweep.progress("drag", 1, 1)
-    judging = job._replace(pixel=max(job.pixel, round_down(pixel / 2)))
-    errors = planet_light_error(light, sweep, judging), drag_error(gas, sweep, judging.pixel)
-    return PlanetTables(light, gas, *errors, wrench)
+        samples = _ALONE_SAMPLES if scene.traced and (sparse or rough) else None
+        wanted = [(int(body), band) for body in np.unique(scene.body) for band in scene.bands]
+        self._wanted = wanted[self._uses_grid :]
+        self._nodes = {
+            body: _Nodes(ALONE_BANDS, samples, creases_of(scene, body))
+            for body in dict(self._wanted)
+        }
+        self._alone = [
+            coarse._replace(sources=traced, bands=(band,), suns=traced, body=body)
+            for body, band in self._wanted
+            for traced in [self._nodes[body].traced]
+        ]
+        self._suns, self._posed = _poses(scene, settings.planet_poses, sparse=sparse, rough=rough)
+        sources = self._posed.traced
+        self._together = [
+            coarse._replace(sources=sources, suns=np.tile(sun, (len(sources), 1)))
+            for sun in self._suns
+        ]
+        judging = job._replace(pixel=max(job.pixel, round_down(pixel / 2)))
+        self._light_trial = light_trial(scene, judging)
+        self._drag_trial = drag_trial(scene, judging.pixel)
+
+    def trace_ahead(self) -> None:
+        drag = self._drag_trial.jobs if self._sweep.scene.model.in_gas is None else []
+        self._sweep.trace_ahead([self._alone, self._together, drag, self._light_trial])
+
+    def _bodies_alone(self, sunlit: Outcome | None) -> list[PlanetResponse]:
+        """The tables for light, for its torque and for gas of each body by itself."""
+        scene = self._sweep.scene
+        shape = (scene.bodies, 2, ALONE_BANDS + 1, 2 * ALONE_BANDS + 1)
+        light = np.zeros((*shape, 2 * PANELS + 2 * self._panels))
+        gas = np.zeros((*shape, PANELS))
+        if self._uses_grid and sunlit is not None:
+            light[0], gas[0] = _from_grid(sunlit, self._panels)
+        outcomes = self._sweep.run("planet light", self._alone) if self._alone else []
+        for (body, band), outcome in zip(self._wanted, outcomes, strict=True):
+            nodes = self._nodes[body]
+            light[body, band:] = nodes.table(_all_light_columns(outcome, self._panels)[:, None])
+            if band == SOLAR:
+                gas[body] = nodes.table(_gas_columns(outcome.rows))
+        return [
+            _apart(scene, light[..., PANELS:].copy(), wrenches=False),
+            _apart(scene, light[..., :PANELS].copy(), wrenches=True),
+            _apart(scene, gas, wrenches=True),
+        ]
+
+    def _corrected(
+        self, alone: PlanetResponse, columns: Callable[[Outcome], Array], outcomes: list[Outcome]
+    ) -> PlanetResponse:
+        """A table of light, with what the bodies do to each other in the `outcomes` of the poses."""
+        corrections = []
+        for job, outcome in zip(self._together, outcomes, strict=True):
+            count = len(job.sources)
+            traced = columns(outcome).reshape(count, len(job.bands), -1)
+            unshaded = alone.respond(job.facing, job.sources[:, None], np.ones((count, 1, 2)))
+            corrections.append(self._posed.table(traced - unshaded))
+        return replace(alone, pose_suns=self._suns, together=np.array(corrections, "f4"))
+
+    def _with_gas(
+        self, tables: PlanetTables, alone: PlanetResponse, shadows: Callable[[], Shadows | None]
+    ) -> PlanetTables:
+        if self._together:
+            self._sweep.progress("drag", 0, 1)
+        gas = alone
+        if (shaded := shadows()) is not None:
+            gas = replace(alone, **shaded._asdict())
+            self._sweep.progress("drag", 1, 1)
+        return tables._replace(gas=gas, drag_error=drag_error(gas, self._sweep, self._drag_trial))
+
+    def tables(self, sunlit: Outcome | None, shadows: Callable[[], Shadows | None]) -> PlanetTables:
+        """Those for light, and those for gas unless it meets another shape than light does.
+
+        `sunlit` is the grid's result at all its nodes, row by row. `shadows` gives the `gas_shadows`.
+        """
+        light, wrench, gas = self._bodies_alone(sunlit)
+        if self._together:
+            outcomes = self._sweep.run("planet light", self._together)
+            light = self._corrected(light, partial(_light_columns, panels=self._panels), outcomes)
+            wrench = self._corrected(wrench, _wrench_columns, outcomes)
+        tables = PlanetTables(light, wrench=wrench)
+        if self._sweep.scene.model.in_gas is None:
+            tables = self._with_gas(tables, gas, shadows)
+        return tables._replace(
+            light_error=planet_light_error(light, self._sweep, self._light_trial)
+        )
+
+    def with_own_gas(
+        self, tables: PlanetTables, shadows: Callable[[], Shadows | None]
+    ) -> PlanetTables:
+        """Another scene's `tables`, with those for gas of this one."""
+        return self._with_gas(tables, self._bodies_alone(None)[2], shadows)

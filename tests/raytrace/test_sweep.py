@@ -6,10 +6,15 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
 
+from forces.base.threads import thread_limit
+from raytrace.engines.depth import Depth
+from raytrace.sweep.ahead import Ahead
+from raytrace.sweep.jobs import Job
 from sunforce import InputError, build_grid, load_grid, load_model
 from tests.support import random_directions
 
@@ -148,3 +153,33 @@ def test_work_on_a_cluster_waits_for_a_first_worker_and_outlives_one():
         first = next(results)
         os.kill(*client.run(os.getpid).values(), signal.SIGKILL)
         assert [first, *results] == [0, 10, 20, 30, 40, 50]
+
+
+def test_a_piece_that_is_traced_ahead_is_traced_once():
+    pieces = [Job(random_directions(2, seed), 1.0, Depth(0)) for seed in range(4)]
+    traced = []
+    is_done = threading.Event()
+
+    def trace(piece):
+        traced.append(piece)
+        if piece is pieces[2]:
+            is_done.set()
+            raise MemoryError
+        return piece.sources
+
+    with thread_limit(2), closing(Ahead(trace, pieces[:3])) as ahead:
+        assert is_done.wait(60)
+        for piece in (pieces[1], pieces[3], pieces[0]):
+            assert ahead.outcome(piece._replace(pixel=1.0)) is piece.sources
+        with pytest.raises(MemoryError):
+            ahead.outcome(pieces[2])
+    assert [id(own.sources) for own in traced] == [id(own.sources) for own in pieces]
+
+
+def test_a_build_asks_for_all_that_it_foresees(lopsided_file, monkeypatch):
+    made = []
+    monkeypatch.setattr(
+        "raytrace.sweep.sweep.Ahead", lambda *given: made.append(Ahead(*given)) or made[-1]
+    )
+    build_grid(lopsided_file, tolerance=0.02, threads=2, engine="cpu")
+    assert len(made) == 1 and not made[0]._futures

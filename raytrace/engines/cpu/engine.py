@@ -37,7 +37,7 @@ class CpuEngine:
         self._local = threading.local()
 
     def free_memory(self) -> None:
-        """Drop every thread's workspace; the next trace makes a new one. No trace may be under way."""
+        """Drop every thread's workspace; the next trace makes a new one. One under way keeps its own."""
         self._local = threading.local()
 
     @cached_property
