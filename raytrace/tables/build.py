@@ -74,6 +74,9 @@ _TIGHTER = 0.85
 _ROUNDS = 3
 _PROBES = 420
 _ROULETTE = 0.3  # adds a tenth to the pixels' noise, and saves a quarter of the time
+# Jumps hold about 1 % of the sky. Whole traces with the pixel of direct light would cost far more there
+# than they are worth.
+_WIDER_AT_JUMPS = 2.0
 _PIXEL_SHARE = 0.5  # of the tolerance that is left, for the error of one trace
 T = TypeVar("T", bound=ForceTable)
 # With no tolerance the user may want far better than the default, so fainter light is followed.
@@ -274,14 +277,15 @@ def _finished(
 
 
 def _tested_grid(
-    build: _Build, nodes: Outcome, bands: int, probes: Probes, noise_left: float
+    build: _Build, nodes: Outcome, bands: int, probes: Probes, noise_left: float, wider: float = 1.0
 ) -> tuple[Grid, Errors]:
-    """`nodes` holds every node of the table, row by row."""
+    """`nodes` holds every node of the table, row by row. `wider` is as for `with_jumps`."""
     shape = bands + 1, 2 * bands + 1
     rows = np.ascontiguousarray(nodes.rows[:, :RESPONSE]).reshape(*shape, RESPONSE)
     patches = nodes.patches.reshape(*shape, *nodes.patches.shape[1:])
     grid = Grid(craft_of(build.sweep.scene), Provenance(), rows, patches, None, None)
-    grid, at_jumps = with_jumps(grid, build.sweep, build.job, float(np.sqrt(probes.noise[FORCE])))
+    noise = float(np.sqrt(probes.noise[FORCE]))
+    grid, at_jumps = with_jumps(grid, build.sweep, build.job, noise, wider)
     return grid, estimate_errors(grid, probes, at_jumps, build.exchange.errors, noise_left)
 
 
@@ -291,6 +295,7 @@ def _sampled_grid(build: _Build, bands: int) -> Grid:
     budget = Budget(targets, _pixel_aims(build), effort_for(tolerances))
     terms = Terms(build.sweep, build.job, bands, budget)
     build = _settled(build, terms.pixel, ALONE_BANDS)
+    wider = _WIDER_AT_JUMPS if terms.are_two else 1.0
     aimed_at = np.hypot(terms.targets, build.exchange.shares)
     accepted = np.maximum(_ACCEPTED * tolerances, _LEEWAY * aimed_at)
     for _ in range(_ROUNDS):
@@ -299,7 +304,7 @@ def _sampled_grid(build: _Build, bands: int) -> Grid:
         samples, probes = terms.summed()
         responses = samples._replace(rows=samples.rows[:, :RESPONSE].copy())
         nodes = terms.main.at_nodes(responses, terms.main.bands)
-        grid, errors = _tested_grid(build, nodes, terms.main.bands, probes, KRIGED_NOISE)
+        grid, errors = _tested_grid(build, nodes, terms.main.bands, probes, KRIGED_NOISE, wider)
         if not reached or ([errors.total_error, errors.torque_error] <= accepted).all():
             break
         if grid.jumps is not None or not terms.count_unsteady_cells():

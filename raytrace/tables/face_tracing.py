@@ -32,7 +32,7 @@ _FOR_POWER = (60, 100)
 # Shadows and mirrors matter if they change more than this share of those faces' sunlight.
 _SHADED_STORE = 0.03
 _SHADED_CELLS = 0.003
-_DEPTH = Depth(6, 0.02)
+_DEPTH = Depth(6, 0.02, roulette=0.3)
 # Diffuse rays from all faces together, and the poses that they are shared among.
 _FEW_RAYS = (40_000, 2)
 _MANY_RAYS = (400_000, 4)

@@ -59,11 +59,14 @@ def _toward_the_jump(joints: Sequence[Joint], ends: Array) -> Array:
     return np.vstack([a, b, *met[::-1]])
 
 
-def with_jumps(grid: Grid, sweep: Sweep, job: Job, noise: float) -> tuple[Grid, Probes | None]:
+def with_jumps(
+    grid: Grid, sweep: Sweep, job: Job, noise: float, wider: float = 1.0
+) -> tuple[Grid, Probes | None]:
     """The grid with samples for the cells that need them, and probes to test those.
 
     `noise` is one trace's RMS error in N. Near the axis of a plain wing, which is edge-on there,
-    blending does no harm, and the grid is left as it is.
+    blending does no harm, and the grid is left as it is. The samples have pixels that are `wider` than
+    those of `job`.
     """
     joints = grid.craft.joints
     bands = len(grid.responses) - 1
@@ -91,7 +94,7 @@ def with_jumps(grid: Grid, sweep: Sweep, job: Job, noise: float) -> tuple[Grid, 
     free = gaps > _CLEAR_OF_NODES * step
     apart = Neighbours(points[free]).thinned(_SAMPLES_APART * step)
     new = np.vstack([trials[:1], found[free][apart]])
-    (more,) = sweep.run("joint jumps", [job._replace(sources=new)])
+    (more,) = sweep.run("joint jumps", [job._replace(sources=new, pixel=wider * job.pixel)])
     rows = np.vstack([grid.responses[around][old], more.rows[:, :RESPONSE]])
     patches = stacked([grid.patches[around][old], more.patches])
     jumps = JumpSamples(joints, cells, np.vstack([nodes[old], new]), rows, patches)

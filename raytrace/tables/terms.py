@@ -155,6 +155,10 @@ class Terms:
             own = replace(own, size=probes.size)
             self._reflected = Sampler(sweep, reflected, bands, own, budget.effort, _REFLECTED)
 
+    @property
+    def are_two(self) -> bool:
+        return self._reflected is not None
+
     def _cheapest_share(self, reflected: Sampler) -> float:
         """The reflected term's share of the error with which the two terms need the least work.
 
