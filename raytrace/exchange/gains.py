@@ -43,6 +43,7 @@ _SMALLEST_CELL = 10  # a cell of fewer of the pilot's sources is not cut
 # one, the first number errs by 0.08 % of the force and the second by under 0.05 %.
 _CELLS = (8000, 72_000)
 _CELLS_PER_STRENGTH = 800
+_USED_CELLS = 0.75  # a tree has about this share of the cells that it may have
 # A detailed mesh needs more cells for the same strength. With blankets on the LRO's bus, 11,000 err by
 # 0.08 % and 36,000 by under 0.04 %.
 _DETAILED_FACETS = 2000
@@ -101,6 +102,11 @@ def most_cells(facets: int, strength: float) -> int:
     return int(np.clip(wanted, *_CELLS))
 
 
+def could_be_finer(zones: ZoneGains) -> bool:
+    """Whether a table for a stricter target could have at least twice as many cells."""
+    return 2 * zones.tiling.zones < _USED_CELLS * _CELLS[1]
+
+
 class GainTable:
     """First `grow` the cells from some samples, and then let them `learn` from more."""
 
@@ -114,16 +120,19 @@ class GainTable:
 
     def grow(self, samples: list[Samples]) -> None:
         lit = np.concatenate([own.tiles for own in samples])
-        rows = np.concatenate([own.rows for own in samples])
         spread = self._tiles.middle.take(lit, axis=0).var(axis=0).sum() if len(lit) else 0.0
         radius = float(np.sqrt(spread)) or self._scene.size
         pilot = self._traits(lit, radius, tree.SAMPLE)
-        pilot[:, tree.POWER] = rows[:, _SCATTERED] + rows[:, _EMITTED]
-        pilot[:, tree.FORCE :] = sum(rows[:, at : at + 3] for at in (SUNLIGHT, WARMTH, EMISSION))
+        # The samples are the peak of a build's memory, so they are never joined.
+        ends = np.cumsum([len(own.tiles) for own in samples])
+        for own, (_, rows) in zip(np.split(pilot, ends[:-1]), samples, strict=True):
+            own[:, tree.POWER] = rows[:, _SCATTERED] + rows[:, _EMITTED]
+            own[:, tree.FORCE :] = sum(rows[:, at : at + 3] for at in (SUNLIGHT, WARMTH, EMISSION))
 
         body = self._scene.body[self._tiles.side >> 1]
         smallest = max(_SMALLEST_CELL, 2 * len(lit) // self.most_cells)
         nodes, cells = tree.grow_tree(pilot, body[lit], self._scene.bodies, smallest)
+        del pilot
         pieces = np.array_split(np.arange(len(body)), len(body) // _TILES_AT_ONCE + 1)
 
         def cells_of(tiles: Array) -> Array:
@@ -131,7 +140,8 @@ class GainTable:
 
         self._cell_of = np.concatenate(in_threads(cells_of, pieces))
         self._sums = np.zeros((cells, _CELL))
-        self.learn(Samples(lit, rows))
+        for own in samples:
+            self.learn(own)
 
     def _tiles_of(self, batch: Batch) -> Array:
         tiles = np.empty(len(batch.sources), np.int64)

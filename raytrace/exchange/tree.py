@@ -231,12 +231,16 @@ def _grow(
 
 
 def grow_tree(samples: Array, body: Array, bodies: int, smallest: int) -> tuple[Array, int]:
-    """The nodes, and the number of cells. A cell with fewer than `smallest` samples is not cut."""
-    order = np.argsort(body, kind="stable")
-    starts = np.searchsorted(body[order], np.arange(bodies + 1))
+    """The nodes, and the number of cells. A cell with fewer than `smallest` samples is not cut.
+
+    The `samples` may be left in another order.
+    """
+    starts = np.append(0, np.cumsum(np.bincount(body, minlength=bodies)))
+    if bodies > 1:
+        samples = samples.take(np.argsort(body, kind="stable"), axis=0)
     nodes = np.zeros((bodies + 8 * len(samples) // smallest + 2, NODE))
     nodes[:bodies, _FIRST] = starts[:-1]
     nodes[:bodies, _END] = starts[1:]
     work = np.empty(_SURVEY), np.empty((_BINS, _BIN))
-    count, cells = _grow(samples.take(order, axis=0), nodes, bodies, smallest, *work)
+    count, cells = _grow(samples, nodes, bodies, smallest, *work)
     return nodes[:count].copy(), cells

@@ -25,6 +25,7 @@ from raytrace.exchange.exchange import (
     fresh_terms,
     own_sunlight,
 )
+from raytrace.exchange.gains import could_be_finer
 from raytrace.exchange.on_device import follower_for
 from raytrace.exchange.packets import BETWEEN_BODIES
 from raytrace.exchange.shooter import Shooter
@@ -201,7 +202,8 @@ def exchanged(sweep: Sweep, tolerances: Array, depth: Depth, suns: Array | None)
     judging_pixel = 2 * pixel / max(effort, _LEAST_EFFORT) ** (1 / PIXEL_POWER)
     errors = table.true_errors(tracer, judging_pixel, depth)
     # If the judge saw what the terms could not, then the cells were too few for this geometry.
-    if target.excess(errors**2) > 2 * max(target.excess(table.variance), 1.0):
+    is_overruled = target.excess(errors**2) > 2 * max(target.excess(table.variance), 1.0)
+    if is_overruled and could_be_finer(table.zones):
         table = ExchangeTable(sunlight, target.part(0.5, 1.0), suns, progress)
         errors = table.true_errors(tracer, judging_pixel, depth)
     return Exchanged(table, errors, errors / size)
