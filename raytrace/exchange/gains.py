@@ -140,8 +140,8 @@ class GainTable:
 
         self._cell_of = np.concatenate(in_threads(cells_of, pieces))
         self._sums = np.zeros((cells, _CELL))
-        for own in samples:
-            self.learn(own)
+        for some in samples:
+            self.learn(some)
 
     def _tiles_of(self, batch: Batch) -> Array:
         tiles = np.empty(len(batch.sources), np.int64)

@@ -174,10 +174,10 @@ class PlanetTracing:
             body: _Nodes(ALONE_BANDS, samples, creases_of(scene, body))
             for body in dict(self._wanted)
         }
+        traced = {body: nodes.traced for body, nodes in self._nodes.items()}
         self._alone = [
-            coarse._replace(sources=traced, bands=(band,), suns=traced, body=body)
+            coarse._replace(sources=traced[body], bands=(band,), suns=traced[body], body=body)
             for body, band in self._wanted
-            for traced in [self._nodes[body].traced]
         ]
         self._suns, self._posed = _poses(scene, settings.planet_poses, sparse=sparse, rough=rough)
         sources = self._posed.traced
@@ -249,9 +249,8 @@ class PlanetTracing:
         tables = PlanetTables(light, wrench=wrench)
         if self._sweep.scene.model.in_gas is None:
             tables = self._with_gas(tables, gas, shadows)
-        return tables._replace(
-            light_error=planet_light_error(light, self._sweep, self._light_trial)
-        )
+        error = planet_light_error(light, self._sweep, self._light_trial)
+        return tables._replace(light_error=error)
 
     def with_own_gas(
         self, tables: PlanetTables, shadows: Callable[[], Shadows | None]
