@@ -50,12 +50,12 @@ _LOOSEST = 8
 _KNOWN_OF_NOISE = 0.03
 _DIRECTIONS_FOR_A_SHARE = 20_000  # measure the cells with jumps, which are about 1 % of the sky
 _DIRECTIONS_OF_A_HARD_BUILD = 10_000
-# Within this angle of each plane of the body axes lie further probes: this share of the even ones.
-_BESIDE_PLANE = np.radians(2.0)
-_MORE_BESIDE_PLANE = 0.09
-# They lie in so many rows. Closer to its plane a sheet is thinner than a pixel, and its traces have a
-# noise that no node has.
-_ROWS_BESIDE_PLANE = 8
+# Further probes lie in rows on either side of some planes, midway between these angles. Each row has
+# the given share of the even ones. Closer than the first row, a sheet may be thinner than a pixel, and
+# its traces would have a noise that no node has.
+_ROW_EDGES = np.radians([0.0, 0.2, 0.5, 1.0, 2.0])
+_IN_A_ROW = 0.012
+_ALONG_AN_AXIS = np.cos(np.radians(0.5))  # such a crease is served by the probes of that axis
 _GOLDEN_SECTION = (np.sqrt(5) - 1) / 2
 
 
@@ -83,22 +83,24 @@ class Spread(NamedTuple):
     weights: Array
 
 
-def grid_probes(count: int) -> Spread:
-    """`count` probes over the sphere, and more beside the three planes of the body axes.
+def grid_probes(count: int, creases: Array) -> Spread:
+    """`count` probes over the sphere, and more beside the planes of the body axes and of the `creases`.
 
-    Where one boom shades another, the force has a dip that is far narrower than a step. Designs put such
-    dips on those planes, and a grid has rows of nodes there, so it smears each over a step to either side.
+    Those are unit normals. A grid rounds off a crease that runs between its nodes. And where one boom
+    shades another, mostly in a plane of the body axes, it smears a narrow dip over a step to either side.
     A few directions then hold most of its error, and evenly spread probes would find them only by luck.
     """
-    more = round(_MORE_BESIDE_PLANE * count)
-    middles = np.arange(more) + 0.5
-    rows = np.floor(_ROWS_BESIDE_PLANE * middles / more) + 0.5
-    latitudes = _BESIDE_PLANE * (2 * rows / _ROWS_BESIDE_PLANE - 1)
-    band = from_angles(latitudes, 2 * np.pi * (middles * _GOLDEN_SECTION % 1))
-    suns = np.vstack([probe_directions(count), *(np.roll(band, k, axis=1) for k in range(3))])
-    share_of_sky = np.sin(_BESIDE_PLANE)
-    bands_met = (np.abs(suns) < share_of_sky).sum(axis=1)
-    return Spread(suns, count / (count + bands_met * more / share_of_sky))
+    in_a_row = max(round(_IN_A_ROW * count), 1)
+    middles = (_ROW_EDGES[:-1] + _ROW_EDGES[1:]) / 2
+    latitudes = np.repeat([middles, -middles], in_a_row)
+    band = from_angles(latitudes, 2 * np.pi * _GOLDEN_SECTION * (np.arange(len(latitudes)) + 0.5))
+    normals = np.vstack([np.eye(3), creases[np.abs(creases).max(axis=1) < _ALONG_AN_AXIS]])
+    frames = (np.linalg.svd(normal[None])[2][::-1] for normal in normals)  # the normal comes last
+    suns = np.vstack([probe_directions(count), *(band @ frame for frame in frames)])
+    heights = np.sin(_ROW_EDGES)
+    densities = np.append(2 * in_a_row / np.diff(heights), 0.0)
+    rows = np.searchsorted(heights[1:], np.abs(suns @ normals.T))
+    return Spread(suns, count / (count + densities[rows].sum(axis=1)))
 
 
 def squares(wrenches: Array) -> Array:

@@ -50,6 +50,7 @@ from raytrace.tables.accuracy import (
     require_affordable,
     sampling_target,
 )
+from raytrace.tables.creases import creases_of
 from raytrace.tables.derivatives import trace_wing_response
 from raytrace.tables.exchange_table import Exchanged, exchanged
 from raytrace.tables.face_tracing import needs_faces, trace_faces
@@ -328,7 +329,7 @@ def build_grid(model: Spacecraft, settings: Settings) -> Grid:
         (nodes,) = build.sweep.run("sunlight", [build.job._replace(sources=suns)])
         nodes = nodes._replace(rows=nodes.rows[index.ravel()], patches=nodes.patches[index.ravel()])
         count = int(np.clip(len(suns) // 4, _FEWEST_PROBES, _PROBES))
-        spread = grid_probes(count)
+        spread = grid_probes(count, creases_of(build.sweep.scene).fixed)
         probing = build.job._replace(sources=spread.suns)
         probes = Probes.traced(build.sweep, probing, weights=spread.weights)
         grid, errors = _tested_grid(build, nodes, bands, probes, BILINEAR_NOISE)

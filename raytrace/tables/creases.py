@@ -25,6 +25,11 @@ class Creases(NamedTuple):
     body: Array
     normal: Array  # in the rest pose; longer for a larger face
 
+    @property
+    def fixed(self) -> Array:
+        """The unit normals of those on the bus, which are great circles."""
+        return normalised(self.normal[self.body == 0])
+
     def cosines(self, sources: Array, posed: bool = True) -> Array:
         """(n, faces), with the joints facing the light, or else at rest."""
         normal = self.normal

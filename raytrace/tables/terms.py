@@ -31,6 +31,7 @@ from raytrace.tables.accuracy import (
     scaled_pixel,
     squares,
 )
+from raytrace.tables.creases import creases_of
 from raytrace.tables.sampling import SAMPLES_PER_ERROR, Plan, Sampler, with_opposites
 
 _PROBES = 420
@@ -131,7 +132,7 @@ class Terms:
         job, reflected = _jobs(sweep, whole, budget)
         self.targets = budget.targets(AIM if reflected is None else _AIM_OF_TWO)
         in_pairs = reflected is not None and sweep.scene.bodies == 1
-        suns, weights = grid_probes(_PROBES)
+        suns, weights = grid_probes(_PROBES, creases_of(sweep.scene).fixed)
         if in_pairs:
             is_kept = suns @ OBLIQUE > 0
             suns = with_opposites(suns[is_kept])

@@ -79,14 +79,16 @@ def test_a_default_grid_is_as_good_as_it_says(lopsided_file, monkeypatch):
     assert 1 / 3 < np.linalg.norm(errors, axis=1).max() / stated.worst_error < 3
 
 
-@pytest.mark.parametrize("axis", range(3))
-@pytest.mark.parametrize("degrees", [0.5, 1.0, 2.0, 30.0])
-def test_probes_find_the_share_of_the_sky_beside_each_plane(axis, degrees):
-    suns, weights = grid_probes(420)
+@pytest.mark.parametrize("normal", [*np.eye(3), [0.6, 0.48, -0.64]])
+@pytest.mark.parametrize("degrees", [0.2, 0.5, 1.0, 2.0, 30.0])
+def test_probes_find_the_share_of_the_sky_beside_each_plane(normal, degrees):
+    suns, weights = grid_probes(420, np.array([[0.6, 0.48, -0.64], [0, -1, 0]]))
     share = np.sin(np.radians(degrees))
-    is_beside = np.abs(suns[:, axis]) < share
+    is_beside = np.abs(suns @ normal) < share
     assert is_beside.sum() >= 10
-    assert np.average(is_beside, weights=weights) == pytest.approx(share, rel=0.2)
+    assert np.average(is_beside, weights=weights) == pytest.approx(
+        share, rel=is_beside.sum() ** -0.5
+    )
 
 
 @pytest.mark.filterwarnings("ignore:the estimated error")
