@@ -79,16 +79,17 @@ def test_a_default_grid_is_as_good_as_it_says(lopsided_file, monkeypatch):
     assert 1 / 3 < np.linalg.norm(errors, axis=1).max() / stated.worst_error < 3
 
 
-@pytest.mark.parametrize("normal", [*np.eye(3), [0.6, 0.48, -0.64]])
 @pytest.mark.parametrize("degrees", [0.2, 0.5, 1.0, 2.0, 30.0])
-def test_probes_find_the_share_of_the_sky_beside_each_plane(normal, degrees):
-    suns, weights = grid_probes(420, np.array([[0.6, 0.48, -0.64], [0, -1, 0]]))
+def test_probes_find_the_share_of_the_sky_beside_each_plane(degrees):
     share = np.sin(np.radians(degrees))
-    is_beside = np.abs(suns @ normal) < share
-    assert is_beside.sum() >= 10
-    assert np.average(is_beside, weights=weights) == pytest.approx(
-        share, rel=is_beside.sum() ** -0.5
-    )
+    found = []
+    for crease in random_directions(100):
+        suns, weights = grid_probes(420, crease[None])
+        is_beside = np.abs(suns @ np.vstack([np.eye(3), crease]).T) < share
+        assert is_beside.sum(axis=0).min() >= 10
+        found.append(np.average(is_beside[:, 3], weights=weights))
+    # A narrow band meets a few of the even probes by chance, so only the mean is exact.
+    assert np.mean(found) == pytest.approx(share, rel=0.03)
 
 
 @pytest.mark.filterwarnings("ignore:the estimated error")
