@@ -87,9 +87,11 @@ def test_probes_find_the_share_of_the_sky_beside_each_plane(degrees):
         suns, weights = grid_probes(420, crease[None])
         is_beside = np.abs(suns @ np.vstack([np.eye(3), crease]).T) < share
         assert is_beside.sum(axis=0).min() >= 10
-        found.append(np.average(is_beside[:, 3], weights=weights))
-    # A narrow band meets a few of the even probes by chance, so only the mean is exact.
-    assert np.mean(found) == pytest.approx(share, rel=0.03)
+        found.append(np.average(is_beside, axis=0, weights=weights))
+    *beside_axes, beside_creases = np.mean(found, axis=0)
+    # A narrow band meets a few of the even probes by chance. Only the creases' mean is free of that.
+    assert beside_creases == pytest.approx(share, rel=0.03)
+    assert beside_axes == pytest.approx([share] * 3, rel=is_beside[:, :3].sum(axis=0).max() ** -0.5)
 
 
 @pytest.mark.filterwarnings("ignore:the estimated error")
