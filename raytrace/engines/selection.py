@@ -47,7 +47,8 @@ class Engine(Protocol):
         """As `trace`, but the engine may leave sides out, and return the sum of their response rows.
 
         That spares a device the transfer. Panels always stay in the tallies, and so do flat faces unless
-        the sum is `onward`, which means that it leaves out the direct light.
+        the sum is `onward`, which means that it leaves out the direct light. The engine may also give one
+        side the direct light of others that lie in its plane and have its material.
         """
 
 

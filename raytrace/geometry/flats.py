@@ -63,17 +63,26 @@ def _within_budget(edges: Array) -> Array:
     return is_kept
 
 
+def planes_of(facets: Facets, normal: Array, traits: Array) -> Array:
+    """A number for each traced facet, shared by those with the same body, plane, `normal` and `traits`.
+
+    The last are whole numbers (facets, k).
+    """
+    own = slice(facets.traced)
+    plane = np.column_stack([normal, inner(normal, facets.centroid[own]) / facets.size])
+    # The shift keeps round figures away from the borders between the bins.
+    traits = np.column_stack([np.floor(plane / _SAME_PLANE + 0.4142), traits, facets.body[own]])
+    mixers = np.random.default_rng(0).integers(1, 2**63, traits.shape[1])
+    return np.unique(traits.astype(np.int64) @ mixers, return_inverse=True)[1]
+
+
 def flats_of(facets: Facets, kind: Array) -> Flats:
     """`kind` is a whole number for each traced side, equal for those that treat light alike."""
     own = slice(facets.traced)
     is_reversed = facets.normal[own] @ OBLIQUE < 0
     normal = np.where(is_reversed[:, None], -facets.normal[own], facets.normal[own])
-    plane = np.column_stack([normal, inner(normal, facets.centroid[own]) / facets.size])
     kinds = np.where(is_reversed[:, None], kind.reshape(-1, 2)[:, ::-1], kind.reshape(-1, 2))
-    # The shift keeps round figures away from the borders between the bins.
-    traits = np.column_stack([np.floor(plane / _SAME_PLANE + 0.4142), kinds, facets.body[own]])
-    mixers = np.random.default_rng(0).integers(1, 2**63, traits.shape[1])
-    group = np.unique(traits.astype(np.int64) @ mixers, return_inverse=True)[1]
+    group = planes_of(facets, normal, kinds)
     areas = np.bincount(group, facets.area[own])
 
     large = np.nonzero(areas > _LEAST_SHARE * areas.sum())[0]

@@ -1,7 +1,7 @@
 """Tallies direct light alone, for two opposite Suns in one pass.
 
 With no mirrored light to follow, the pixels need not be kept as runs, and no tree is searched. Every
-facet is scan-converted into two depth buffers. One keeps each pixel's nearest facet, which the Sun
+polygon is scan-converted into two depth buffers. One keeps each pixel's nearest facet, which the Sun
 lights, and the other its farthest, which the opposite Sun lights. A facet of a closed shell can only
 be lit from outside, so it is drawn into one of them. Most spans are a pixel or two long, and a
 branch for each would cost more than its drawing. So spans are listed first, and drawn in one loop.
@@ -39,16 +39,28 @@ from forces.base.simd import (
     splat,
     store,
 )
-from forces.base.vectors import cross, dot, minus, plus, read, scaled, turned, turned_back, write
+from forces.base.vectors import (
+    Vector,
+    cross,
+    dot,
+    minus,
+    plus,
+    read,
+    scaled,
+    turned,
+    turned_back,
+    write,
+)
 from forces.surface import tally
-from raytrace.engines.cpu import triangles as tri
-from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
-from raytrace.geometry.bvh import LEAF_ROWS
+from raytrace.engines.cpu import quadrilaterals as quad
+from raytrace.engines.cpu.quadrilaterals import depth_at, prepare, spans, twice_the_area
+from raytrace.engines.cpu.triangles import EDGE_ON, FAR
+from raytrace.geometry import polygons
 from raytrace.geometry.rays import POSE, load_vector, project, splat_vector
 from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL
 
 CHUNK = 2 * LANES
-# A group is the spans of one triangle in eight rows. Each span has its first and last chunk, the column
+# A group is the spans of one polygon in eight rows. Each span has its first and last chunk, the column
 # of that first chunk counted from the span's middle, its half width, and its depth in the middle.
 _FIRST, _LAST, _OFFSET, _HALF, _DEPTH, _SLOPE = range(0, 6 * LANES, LANES)
 # They share the slope of the depth, their facet, and for each buffer FAR if it is not to be drawn in.
@@ -68,7 +80,7 @@ class Screen(NamedTuple):
     farthest: Any
     is_drawn: Any  # a byte per chunk
     words: Any  # the same bytes, eight at a time
-    table: Any  # the triangles in hand
+    table: Any  # the polygons in hand
     groups: Any
     spans: Any  # int32: the places in `groups` of the spans that hold a pixel
     long_spans: Any  # and of those that go on past their first chunk
@@ -122,7 +134,7 @@ def _draw_spans(screen: Screen, count: int, long_count: int, is_paired: bool) ->
 
 @inlined
 def _fill_group(group: Any, own: Any, y: Any, end_row: int, columns: int) -> tuple[int, int]:
-    """The spans of a prepared triangle in the rows `y`; returns masks of all, and of the long ones."""
+    """The spans of a prepared polygon in the rows `y`; returns masks of all, and of the long ones."""
     first, end = spans(own, y)
     first = greater(first, 0.0)
     last = lesser(end, columns) - 1.0
@@ -134,7 +146,7 @@ def _fill_group(group: Any, own: Any, y: Any, end_row: int, columns: int) -> tup
     store(group, _OFFSET, left * LANES - middle)
     store(group, _HALF, last - middle + 0.5)
     store(group, _DEPTH, depth_at(own, middle, y))
-    group[_SLOPE] = own[tri.GX]
+    group[_SLOPE] = own[quad.GX]
     crossed = bits((y < end_row) & (first <= last))
     return crossed, crossed & bits(left < right)
 
@@ -146,11 +158,27 @@ def _listed(places: Any, count: int, group: int, mask: int) -> int:
     return count + bit_count(mask)
 
 
+@inlined
+def _projected(point: Vector, frame: tuple[Vector, Vector, Vector], shift: Vector) -> Vector:
+    """Its column, row and depth."""
+    return (
+        project(point, frame[0], shift[0]),
+        project(point, frame[1], shift[1]),
+        project(point, frame[2], shift[2]),
+    )
+
+
+@inlined
+def _holds_whole(a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Whether the range of four numbers holds a whole one."""
+    return ceil(lesser(lesser(a, b), lesser(c, d))) <= greater(greater(a, b), greater(c, d))
+
+
 @helper
 def _draw_body(
-    screen: Screen, leaves: Any, count: int, pose: Any, axes: Any, size: Any, is_paired: bool
+    screen: Screen, packs: Any, count: int, pose: Any, axes: Any, size: Any, is_paired: bool
 ) -> None:
-    """Draw `count` leaves. `axes` are a view's, and `size` holds its columns, rows and pixel."""
+    """Draw `count` packs. `axes` are a view's, and `size` holds its columns, rows and pixel."""
     columns = int(size[0])
     rows = int(size[1])
     across = scaled(read(axes, 3), 1 / size[2])
@@ -159,42 +187,37 @@ def _draw_body(
     offset = minus(read(pose, 9), read(axes, 0))
     u = splat_vector(turned_back(pose, 0, across))
     v = splat_vector(turned_back(pose, 0, down))
-    d = splat_vector(turned_back(pose, 0, beam))
-    ou = splat(dot(offset, across))
-    ov = splat(dot(offset, down))
-    od = splat(dot(read(pose, 9), beam))
+    frame = u, v, splat_vector(turned_back(pose, 0, beam))
+    shift = splat_vector((dot(offset, across), dot(offset, down), dot(read(pose, 9), beam)))
     handedness = splat(np.sign(dot(cross(across, down), beam)))
     groups = 0
     listed = 0
     long_listed = 0
     for index in range(count):
-        leaf = advanced(leaves, index * LEAF_ROWS * LANES)
-        p = load_vector(leaf, 0)
-        q = load_vector(leaf, 3)
-        r = load_vector(leaf, 6)
-        a = project(p, u, ou), project(p, v, ov), project(p, d, od)
-        b = project(q, u, ou), project(q, v, ov), project(q, d, od)
-        c = project(r, u, ou), project(r, v, ov), project(r, d, od)
-        has_column = ceil(lesser(lesser(a[0], b[0]), c[0])) <= greater(greater(a[0], b[0]), c[0])
-        has_row = ceil(lesser(lesser(a[1], b[1]), c[1])) < greater(greater(a[1], b[1]), c[1])
-        area = (b[0] - a[0]) * (c[1] - a[1]) - (c[0] - a[0]) * (b[1] - a[1])
-        away = area * load(leaf, tri.OUTWARD * LANES) * handedness
+        pack = advanced(packs, index * polygons.ROWS * LANES)
+        a = _projected(load_vector(pack, 0), frame, shift)
+        b = _projected(load_vector(pack, 3), frame, shift)
+        c = _projected(load_vector(pack, 6), frame, shift)
+        d = _projected(load_vector(pack, 9), frame, shift)
+        has_pixel = _holds_whole(a[0], b[0], c[0], d[0]) & _holds_whole(a[1], b[1], c[1], d[1])
+        area = twice_the_area(a, b, c, d)
+        away = area * load(pack, polygons.OUTWARD * LANES) * handedness
         in_nearest = bits(away <= 0.0)
         in_farthest = bits(away >= 0.0) if is_paired else 0
-        met = bits(has_column & has_row) & (in_nearest | in_farthest)
+        met = bits(has_pixel & (absolute(area) > EDGE_ON)) & (in_nearest | in_farthest)
         if met:
-            met &= prepare(screen.table, a, b, c)
+            prepare(screen.table, a, b, c, d)
         while met:
             lane = lowest_bit(met)
             met &= met - 1
             own = advanced(screen.table, lane)
-            end_row = min(int(np.ceil(own[tri.YC])), rows)
-            first_row = max(int(np.ceil(own[tri.YA])), 0)
+            end_row = min(int(np.ceil(own[quad.BOTTOM])), rows)
+            first_row = max(int(np.ceil(own[quad.TOP])), 0)
             for top in range(first_row, end_row, LANES):
                 group = advanced(screen.groups, GROUP * groups)
                 y = lane_numbers() + top
                 crossed, long = _fill_group(group, own, y, end_row, columns)
-                group[_FACET] = leaf[tri.FACETS * LANES + lane] + 1
+                group[_FACET] = pack[polygons.FACETS * LANES + lane] + 1
                 group[_NOT_NEAREST] = FAR * (~in_nearest >> lane & 1)
                 group[_NOT_FARTHEST] = FAR * (~in_farthest >> lane & 1)
                 listed = _listed(screen.spans, listed, groups, crossed)
@@ -295,8 +318,8 @@ def _record_sides(
 
 @in_place_kernel
 def light_views(
-    leaves: Array,
-    first_leaves: Array,
+    packs: Array,
+    first_packs: Array,
     facet_table: Array,
     poses: Array,
     axes: Array,
@@ -309,7 +332,7 @@ def light_views(
 ) -> int:
     """Tally the first views into `sides` and `light`, and return how many were done.
 
-    Body k has the leaves from `first_leaves[k]` on. Each view has a row of `poses`, `axes` and `sizes`
+    The first two arguments are `polygons.Polygons`. Each view has a row of `poses`, `axes` and `sizes`
     (columns, rows, pixel), and its records begin at its place in `starts`. `is_opposite` marks a view
     that has the pose and the pixels of the one before it. `arrays` are ordered as a Screen.
     """
@@ -332,9 +355,9 @@ def light_views(
         is_paired = view + 1 < len(sizes) and is_opposite[view + 1]
         size = pointer(sizes[view])
         for body in range(poses.shape[1]):
-            first = first_leaves[body]
-            own = advanced(pointer(leaves), first * LEAF_ROWS * LANES)
-            count = first_leaves[body + 1] - first
+            first = first_packs[body]
+            own = advanced(pointer(packs), first * polygons.ROWS * LANES)
+            count = first_packs[body + 1] - first
             pose = pointer(poses[view, body])
             _draw_body(screen, own, count, pose, pointer(axes[view]), size, is_paired)
         _count_pixels(screen, size, facets, is_paired)

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from raytrace.engines.cpu import beams, direct, triangles
 from raytrace.engines.cpu.workspace import DirectWorkspace, Workspace
 from raytrace.engines.depth import Depth
 from raytrace.geometry.lattice import Views
+from raytrace.geometry.polygons import Polygons, polygons_of
 from raytrace.geometry.scene import Scene
 from raytrace.geometry.tiles import NO_TILING, Tiling
 
@@ -35,19 +35,11 @@ class CpuEngine:
             facets = np.nan_to_num(self._bvh.leaves[:, triangles.FACETS]).astype(int)
             self._bvh.leaves[:, triangles.OUTWARD] = scene.outward[facets]
         self._local = threading.local()
+        self._polygons: dict[bool, Polygons] = {}
 
     def free_memory(self) -> None:
         """Drop every thread's workspace; the next trace makes a new one. One under way keeps its own."""
         self._local = threading.local()
-
-    @cached_property
-    def _leaves_by_body(self) -> tuple[Array, Array]:
-        """The leaves, and the first of each body's."""
-        leaves = self._bvh.leaves
-        leaves = leaves[~np.isnan(leaves[:, triangles.FACETS, 0])]
-        body = self._scene.body[leaves[:, triangles.FACETS, 0].astype(int)]
-        order = np.argsort(body, kind="stable")
-        return leaves[order], np.searchsorted(body[order], np.arange(self._scene.bodies + 1))
 
     def trace_summed(
         self,
@@ -58,10 +50,15 @@ class CpuEngine:
         *,
         onward: bool = False,
     ) -> tuple[Iterator[Tallies], float]:
-        return self.trace(views, depth, band, tiling), 0.0
+        return self._traced(views, depth, band, tiling, pooled=True), 0.0
 
     def trace(
         self, views: Views, depth: Depth, band: int, tiling: Tiling = NO_TILING
+    ) -> Iterator[Tallies]:
+        return self._traced(views, depth, band, tiling, pooled=False)
+
+    def _traced(
+        self, views: Views, depth: Depth, band: int, tiling: Tiling, *, pooled: bool
     ) -> Iterator[Tallies]:
         sizes = np.column_stack([views.sizes, np.full(len(views), views.pixel)])
         is_small = (
@@ -70,10 +67,14 @@ class CpuEngine:
             and views.sizes.max(initial=0) <= direct.LONGEST_SIDE
         )
         if is_small and not depth.reflections and not tiling.zones:
-            return self._direct_light(views, sizes, band)
+            if pooled not in self._polygons:
+                self._polygons[pooled] = polygons_of(self._scene, pooled=pooled)
+            return self._direct_light(self._polygons[pooled], views, sizes, band)
         return self._beams(views, sizes, depth, band, tiling)
 
-    def _direct_light(self, views: Views, sizes: Array, band: int) -> Iterator[Tallies]:
+    def _direct_light(
+        self, polygons: Polygons, views: Views, sizes: Array, band: int
+    ) -> Iterator[Tallies]:
         scene = self._scene
         work = getattr(self._local, "direct", None) or DirectWorkspace(scene.traced)
         self._local.direct = work
@@ -84,7 +85,7 @@ class CpuEngine:
             work.make_room(views.sizes)
             own = slice(done, done + _VIEWS_AT_ONCE)
             count = direct.light_views(
-                *self._leaves_by_body,
+                *polygons,
                 scene.facet_table(band),
                 views.poses[own],
                 views.axes[own],

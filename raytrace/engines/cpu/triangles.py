@@ -26,7 +26,7 @@ OUTWARD = 10  # and the one that holds `shells.outward_senses`
 # The vertices A, B and C in the order of their rows, the edges' columns per row, and the gradient
 # of the depth.
 XA, YA, HA, XB, YB, YC, AB, BC, AC, GX, GY, TRIANGLES = range(0, 12 * LANES, LANES)
-_EDGE_ON = 1e-5  # twice the area, in pixels
+EDGE_ON = 1e-5  # twice the area, in pixels
 
 
 @inlined
@@ -62,7 +62,7 @@ def prepare(table: Any, a: Vector, b: Vector, c: Vector) -> Any:
     store(table, AC, ac[0] / ac[1])
     store(table, GX, (ab[2] * ac[1] - ac[2] * ab[1]) / area)
     store(table, GY, (ac[2] * ab[0] - ab[2] * ac[0]) / area)
-    return bits(absolute(area) > _EDGE_ON)
+    return bits(absolute(area) > EDGE_ON)
 
 
 @inlined

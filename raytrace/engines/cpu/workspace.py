@@ -5,10 +5,10 @@ import numpy as np
 from forces.base.constants import Array
 from forces.base.simd import LANES
 from forces.surface import tally
-from raytrace.engines.cpu import beams, direct, raster
+from raytrace.engines.cpu import beams, direct, quadrilaterals, raster
 from raytrace.engines.cpu.ledger import Ledger
 from raytrace.engines.cpu.loose_rays import RAY
-from raytrace.engines.cpu.triangles import FAR, TRIANGLES
+from raytrace.engines.cpu.triangles import FAR
 from raytrace.engines.cpu.zones import MAP
 from raytrace.geometry.bvh import Bvh
 from raytrace.geometry.rays import new_stack
@@ -70,7 +70,7 @@ class DirectWorkspace:
         self.light = np.empty((records, tally.COLUMNS))
         self.screen = direct.Screen(
             *_blank_buffers(0),
-            table=_aligned(TRIANGLES, 0),
+            table=_aligned(quadrilaterals.TABLE, 0),
             groups=_aligned(direct.GROUPS * direct.GROUP, 0),
             spans=np.zeros((direct.GROUPS + 1) * LANES, np.int32),
             long_spans=np.zeros((direct.GROUPS + 1) * LANES, np.int32),
