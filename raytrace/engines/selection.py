@@ -48,7 +48,7 @@ class Engine(Protocol):
 
         That spares a device the transfer. Panels always stay in the tallies, and so do flat faces unless
         the sum is `onward`, which means that it leaves out the direct light. The engine may also give one
-        side the direct light of others that lie in its plane and have its material.
+        side the direct light of others that lie in its plane and have its surface.
         """
 
 

@@ -3,10 +3,10 @@
 A pack has ROWS rows of eight float32s: four vertices in the order of the winding, the facet that gets
 the light, and its `shells.outward_senses`. A triangle repeats its last vertex. Unused places hold NaNs.
 
-The push of direct light is linear in the lit area and its moment. So where only that push is wanted,
-the facets of one plane and one surface form a pool, whose largest facet gets all of their light. Two
-neighbours in a pool are then drawn as one, which spares about a third of the spans. On six real meshes,
-rounding in the facets' normals makes pools change the force by under 1e-5 of itself.
+Direct light on a plane is even, and its push follows from the lit area and that area's moment. So
+where only that push is wanted, the facets of one plane and one surface form a pool, whose largest facet
+gets all of their light. Two neighbours in a pool are then drawn as one, which spares about a third of
+the spans. Their normals differ by rounding, which on five real meshes changes the force by under 1e-5.
 """
 
 from typing import NamedTuple
@@ -31,13 +31,12 @@ class Polygons(NamedTuple):
 
 
 def _pools(scene: Scene) -> Array:
-    """For each traced facet, the largest of its pool. A panel is not linear, so its facets stay alone."""
+    """For each traced facet, the largest of its pool."""
     own = slice(scene.traced)
     sides = scene.surfaces.sides
-    is_panel = (sides.panel.reshape(-1, 2)[own] >= 0).any(axis=1)
-    apart = np.where(is_panel, np.arange(scene.traced), -1)
-    materials = sides.material.reshape(-1, 2)[own]
-    traits = [materials, scene.outward, scene.flats.face_of, apart]
+    behind = np.where(sides.partner < 0, -1, sides.material[sides.partner])
+    surfaces = np.column_stack([sides.material, sides.panel, sides.is_back, behind])
+    traits = [surfaces.reshape(len(scene.area), -1)[own], scene.outward, scene.flats.face_of]
     pool = planes_of(scene, scene.normal[own], np.column_stack(traits))
     by_area = np.argsort(-scene.area[own], kind="stable")
     return np.asarray(by_area[np.unique(pool[by_area], return_index=True)[1]][pool])

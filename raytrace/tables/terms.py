@@ -55,13 +55,13 @@ _REFLECTED_SHARE = 0.75
 _REFLECTED_NOISE = 0.8
 _LEAST_DIRECT_SHARE = 0.4
 # Once both have samples, that share is chosen anew among these. On the benchmark set a reflected trace
-# costs as much as four or five direct ones, and the error of their term falls as samples^(−1 / 2.4).
+# costs as much as five or six direct ones, and the error of their term falls as samples^(−1 / 2.4).
 _SHARES = np.linspace(0.9, 0.4, 11)
-_REFLECTED_COST = 4.5
+_REFLECTED_COST = 5.5
 _GROWTH_PER_CHOICE = 1.4
 # Filling a node costs this share of a direct trace. Half the step divides the spacing's error by the
 # second figure, as it does at a crease.
-_NODE_COST = 0.015
+_NODE_COST = 0.018
 _SPACING_GAIN = 2.8
 _REFLECTED_PER_ERROR = 2.4
 # The reflected term's pixel in the pilot and at most, in those of direct light.
