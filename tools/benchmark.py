@@ -62,7 +62,9 @@ def vectors() -> None:
         body = re.search(rf"(?ms)^_ZN\w*{inner}\w*:.*?\.size", text)[0]
         lines = re.findall(r"(?m)^\t[a-z].*", body)
         wide = sum(bool(re.search(r"%[yz]mm|\.4s", line)) for line in lines)
-        print_row(inner, len(lines), wide, body.count("maskmov"))
+        # AVX2 has instructions of their own for these, and AVX-512 puts a mask on the address.
+        masked = sum(bool(re.search(r"maskmov.*\)$|\) \{%k", line)) for line in lines)
+        print_row(inner, len(lines), wide, masked)
 
 
 def cad() -> None:
