@@ -164,13 +164,14 @@ def _thin(
 def _tree_order(points: Array, size: int) -> Array:
     """The point in each of `size` places, or len(points) for none. Each half of a block is a block."""
     used = 1 << (max(len(points), LANES) - 1).bit_length()
-    columns = np.pad(points.T, ((0, 0), (0, 1)), constant_values=_NOWHERE)
+    columns = np.pad(points.T.copy(), ((0, 0), (0, 1)), constant_values=_NOWHERE)
     order = np.minimum(np.arange(size), len(points)).astype(np.int32)
     block = used
     while block > LANES:
         blocks = order[:used].reshape(-1, block)
         some = points.take(blocks[:, :: max(block // _TRIED, 1)].T, axis=0, mode="clip")
-        keys = columns[np.ptp(some, axis=0).argmax(axis=1)[:, None], blocks]
+        widest = np.ptp(some, axis=0).argmax(axis=1)
+        keys = columns.take(widest[:, None] * columns.shape[1] + blocks)
         blocks[:] = np.take_along_axis(blocks, keys.argpartition(block // 2, axis=1), axis=1)
         block //= 2
     return order
@@ -197,7 +198,8 @@ class Neighbours:
         while size < len(points):
             size *= LANES
         self._order = _tree_order(self._points, size)
-        low = high = np.pad(self._points, ((0, 1), (0, 0)), constant_values=np.nan)[self._order]
+        padded = np.pad(self._points, ((0, 1), (0, 0)), constant_values=np.nan)
+        low = high = padded.take(self._order, axis=0)
         leaves = _in_eights(low, _NOWHERE)
         levels: list[Array] = []
         while len(low) > LANES:
@@ -228,7 +230,7 @@ class Neighbours:
             _search(self._tree, self._scratch(), queries[own], squares[own], places[own])
 
         in_threads(search, range(0, len(queries), size))
-        return np.sqrt(squares[:, :count], dtype=float), self._order[places[:, :count]]
+        return np.sqrt(squares[:, :count], dtype=float), self._order.take(places[:, :count])
 
     def thinned(self, spacing: Array | float, most: int | None = None) -> Array:
         """Indices of up to `most` points, taken in order, each of which keeps later ones `spacing` away."""

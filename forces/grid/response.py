@@ -70,6 +70,8 @@ class Responses(NamedTuple):
     patches: Array
 
     def patch_sets(self) -> list[Array]:
+        if not len(self.patches):
+            return [self.patches] * len(self.rows)
         return [self.patches[a:b] for a, b in itertools.pairwise(self.starts.tolist())]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forces.base.constants import Array
-from forces.base.directions import from_angles, spiral
+from forces.base.directions import from_angles, inner, spiral
 from forces.base.errors import InputError
 from forces.grid.table import ForceTable
 from raytrace.geometry.lattice import checked_pixel, default_pixel, pixels_per_view
@@ -105,7 +105,8 @@ def grid_probes(count: int, creases: Array) -> Spread:
 
 def squares(wrenches: Array) -> Array:
     """The squared lengths (n, 2) of forces and of torques."""
-    return np.asarray((wrenches.reshape(-1, 2, 3) ** 2).sum(axis=2))
+    vectors = wrenches.reshape(-1, 2, 3)
+    return inner(vectors, vectors)
 
 
 def mean_squares(
@@ -164,7 +165,8 @@ class Probes:
 
     def mean_square(self, wrenches: Array, used: Array | slice) -> Array:
         """That (2,) over the sky of `wrenches` at the `used` probes."""
-        return np.asarray(np.average(squares(wrenches), 0, self.weights[used]))
+        weights = self.weights[used]
+        return np.asarray(weights @ squares(wrenches) / weights.sum())
 
 
 def _looked_up(table: ForceTable, suns: Array) -> Array:
