@@ -164,6 +164,7 @@ def _thin(
 def _tree_order(points: Array, size: int) -> Array:
     """The point in each of `size` places, or len(points) for none. Each half of a block is a block."""
     used = 1 << (max(len(points), LANES) - 1).bit_length()
+    # The copy lies row by row, so that `take` need not make one at each level.
     columns = np.pad(points.T.copy(), ((0, 0), (0, 1)), constant_values=_NOWHERE)
     order = np.minimum(np.arange(size), len(points)).astype(np.int32)
     block = used

@@ -39,24 +39,13 @@ from forces.base.simd import (
     splat,
     store,
 )
-from forces.base.vectors import (
-    Vector,
-    cross,
-    dot,
-    minus,
-    plus,
-    read,
-    scaled,
-    turned,
-    turned_back,
-    write,
-)
+from forces.base.vectors import cross, dot, minus, plus, read, scaled, turned, turned_back, write
 from forces.surface import tally
 from raytrace.engines.cpu import quadrilaterals as quad
 from raytrace.engines.cpu.quadrilaterals import depth_at, prepare, spans, twice_the_area
-from raytrace.engines.cpu.triangles import EDGE_ON, FAR
+from raytrace.engines.cpu.triangles import EDGE_ON, FAR, projected
 from raytrace.geometry import polygons
-from raytrace.geometry.rays import POSE, load_vector, project, splat_vector
+from raytrace.geometry.rays import POSE, load_vector, splat_vector
 from raytrace.geometry.scene import BODY, FACET, GRAZING, LEVEL
 
 CHUNK = 2 * LANES
@@ -159,16 +148,6 @@ def _listed(places: Any, count: int, group: int, mask: int) -> int:
 
 
 @inlined
-def _projected(point: Vector, frame: tuple[Vector, Vector, Vector], shift: Vector) -> Vector:
-    """Its column, row and depth."""
-    return (
-        project(point, frame[0], shift[0]),
-        project(point, frame[1], shift[1]),
-        project(point, frame[2], shift[2]),
-    )
-
-
-@inlined
 def _holds_whole(a: Any, b: Any, c: Any, d: Any) -> Any:
     """Whether the range of four numbers holds a whole one."""
     return ceil(lesser(lesser(a, b), lesser(c, d))) <= greater(greater(a, b), greater(c, d))
@@ -195,10 +174,10 @@ def _draw_body(
     long_listed = 0
     for index in range(count):
         pack = advanced(packs, index * polygons.ROWS * LANES)
-        a = _projected(load_vector(pack, 0), frame, shift)
-        b = _projected(load_vector(pack, 3), frame, shift)
-        c = _projected(load_vector(pack, 6), frame, shift)
-        d = _projected(load_vector(pack, 9), frame, shift)
+        a = projected(load_vector(pack, 0), frame, shift)
+        b = projected(load_vector(pack, 3), frame, shift)
+        c = projected(load_vector(pack, 6), frame, shift)
+        d = projected(load_vector(pack, 9), frame, shift)
         has_pixel = _holds_whole(a[0], b[0], c[0], d[0]) & _holds_whole(a[1], b[1], c[1], d[1])
         area = twice_the_area(a, b, c, d)
         away = area * load(pack, polygons.OUTWARD * LANES) * handedness

@@ -9,6 +9,7 @@ from typing import Any
 from forces.base.compiled import inlined
 from forces.base.simd import LANES, ceil, greater, lesser, multiply_add, select, store
 from forces.base.vectors import Vector, minus
+from raytrace.engines.cpu.triangles import by_row
 
 # Each edge has the column and the row of its upper end, and its columns per row.
 _AB, _BC, _CD, _DA, _YB = range(0, 15 * LANES, 3 * LANES)
@@ -49,8 +50,8 @@ def prepare(table: Any, a: Vector, b: Vector, c: Vector, d: Vector) -> None:
     a, b, c, d = _chosen(turn, b, a), _chosen(turn, c, b), _chosen(turn, d, c), _chosen(turn, a, d)
     _store_edge(table, _AB, a, b)
     _store_edge(table, _DA, a, d)
-    _store_edge(table, _BC, _chosen(b[1] < c[1], b, c), _chosen(b[1] < c[1], c, b))
-    _store_edge(table, _CD, _chosen(d[1] < c[1], d, c), _chosen(d[1] < c[1], c, d))
+    _store_edge(table, _BC, *by_row(b, c))
+    _store_edge(table, _CD, *by_row(d, c))
     store(table, _YB, b[1])
     store(table, _YC, c[1])
     store(table, _YD, d[1])

@@ -36,7 +36,7 @@ from forces.base.simd import (
 )
 from forces.base.vectors import Vector, cross, dot, minus, read, scaled, turned_back
 from raytrace.engines.cpu import triangles as tri
-from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, spans
+from raytrace.engines.cpu.triangles import FAR, depth_at, prepare, projected, spans
 from raytrace.geometry.bvh import LEAF_ROWS, NODE_ROWS
 from raytrace.geometry.rays import ENTRY, POSE, STACK, Geometry, load_vector, project, splat_vector
 
@@ -327,12 +327,9 @@ def cast_bundle(
                     top += 1
                 continue
             leaf = advanced(scene.leaves, (-1 - link) * LEAF_ROWS * LANES)
-            p = load_vector(leaf, 0)
-            q = load_vector(leaf, 3)
-            r = load_vector(leaf, 6)
-            a = project(p, u, ou), project(p, v, ov), project(p, up, oh)
-            b = project(q, u, ou), project(q, v, ov), project(q, up, oh)
-            c = project(r, u, ou), project(r, v, ov), project(r, up, oh)
+            a = projected(load_vector(leaf, 0), (u, v, up), (ou, ov, oh))
+            b = projected(load_vector(leaf, 3), (u, v, up), (ou, ov, oh))
+            c = projected(load_vector(leaf, 6), (u, v, up), (ou, ov, oh))
             low = lesser(lesser(a[0], b[0]), c[0])
             high = greater(greater(a[0], b[0]), c[0])
             first_row = ceil(greater(lesser(lesser(a[1], b[1]), c[1]), y0))

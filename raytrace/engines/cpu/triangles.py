@@ -19,6 +19,7 @@ from forces.base.simd import (
     store,
 )
 from forces.base.vectors import Vector, minus
+from raytrace.geometry.rays import project
 
 FAR = 3e38
 FACETS = 9  # the row of a leaf that holds the facets' numbers
@@ -30,7 +31,17 @@ EDGE_ON = 1e-5  # twice the area, in pixels
 
 
 @inlined
-def _by_row(a: Vector, b: Vector) -> tuple[Vector, Vector]:
+def projected(point: Vector, frame: tuple[Vector, Vector, Vector], shift: Vector) -> Vector:
+    """Its column, row and depth."""
+    return (
+        project(point, frame[0], shift[0]),
+        project(point, frame[1], shift[1]),
+        project(point, frame[2], shift[2]),
+    )
+
+
+@inlined
+def by_row(a: Vector, b: Vector) -> tuple[Vector, Vector]:
     swap = b[1] < a[1]
     return (
         (select(swap, b[0], a[0]), select(swap, b[1], a[1]), select(swap, b[2], a[2])),
@@ -44,9 +55,9 @@ def prepare(table: Any, a: Vector, b: Vector, c: Vector) -> Any:
 
     Vertices are sorted by row, so two triangles find the very same columns on a shared edge.
     """
-    a, b = _by_row(a, b)
-    b, c = _by_row(b, c)
-    a, b = _by_row(a, b)
+    a, b = by_row(a, b)
+    b, c = by_row(b, c)
+    a, b = by_row(a, b)
     ab = minus(b, a)
     ac = minus(c, a)
     bc = minus(c, b)
