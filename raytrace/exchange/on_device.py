@@ -31,7 +31,7 @@ def packets_source(header: str) -> str:
     for prefix, module, names in (
         ("", packets, "SUNLIGHT WARMTH EMISSION GAIN OWN_BODY BETWEEN_BODIES ALL_BODIES"),
         ("", packets, "MOST_HITS FAINT OPEN_HITS"),
-        ("", sending, "PACKETS PACKETS_BETWEEN TESTS_PER_RAY GOLDEN_TURN"),
+        ("", sending, "PACKETS PACKETS_BETWEEN TESTS_PER_RAY GOLDEN_TURN DETOUR_STEP"),
         ("", walls, "OPTICS"),
         ("WALL_", walls, "SUNLIGHT HEAT EMITTED_HERE EMITTED_BEHIND BEAMED"),
         ("", sources, "SOURCE"),

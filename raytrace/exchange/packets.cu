@@ -165,11 +165,10 @@ FUNCTION Path follow(const Walls* walls, Hit hit, Vec direction, Vec powers, int
 }
 
 // Makes a blank `gain` that of one packet in the whole spacecraft, less that in its own body. Returns the rays.
-FUNCTION int send_between(const Walls* walls, Hit start, Vec direction, Vec powers, float detours, Word random,
-                          float* gain) {
-    const bool may_detour = uniform_from(&random) < detours;
+FUNCTION int send_between(const Walls* walls, Hit start, Vec direction, Vec powers, float detours, float lot,
+                          Word random, float* gain) {
     if (!meets_other_body(walls, start, direction)) {
-        if (!may_detour) return 0;
+        if (lot >= detours) return 0;
         powers = powers * (1.0f / detours);
     }
     const Path whole = follow(walls, start, direction, powers, ALL_BODIES, random, gain);
@@ -206,15 +205,18 @@ KERNEL void send_packets(
 
     float tilt = (float)source[SOURCE_TILT];
     float turn = (float)source[SOURCE_TURN];
+    Word lots = first_state(seeds[shot], packets + 1, (Word)source[SOURCE_KEY]);
+    float lot = uniform_from(&lots);
     int cast = scope == BETWEEN_BODIES ? packets / TESTS_PER_RAY : 0;
     for (int packet = 1; packet <= packets; ++packet) {
         tilt = stepped(tilt, share);
         turn = stepped(turn, GOLDEN_TURN);
+        lot = stepped(lot, DETOUR_STEP);
         const Vec direction = leaving(&walls, start, tilt, turn);
         const Word random = first_state(seeds[shot], packet, (Word)source[SOURCE_KEY]);
         float gain[GAIN] = {0.0f};
         if (scope == BETWEEN_BODIES) {
-            cast += send_between(&walls, start, direction, powers, (float)source[SOURCE_DETOURS], random, gain);
+            cast += send_between(&walls, start, direction, powers, (float)source[SOURCE_DETOURS], lot, random, gain);
         } else {
             add_powers(gain, start.point, direction * -1.0f, hidden);
             cast += follow(&walls, start, direction, powers, body, random, gain).rays;

@@ -38,8 +38,9 @@ ALL_BODIES = -1
 
 # A packet that rounding lets into a closed, lossless part would never end.
 MOST_HITS = 2000
-# A packet that falls below this share of its first power is ended or raised to it, by lot.
-FAINT = 0.35
+# A packet that falls below this share of its first power is ended or raised to it, by lot. Against
+# 0.35, it follows the heat in a closed bus with a third fewer rays and hardly more noise.
+FAINT = 0.8
 # At its first hits a packet mostly leaves for space, so its mean recoil is known far better than
 # its one direction, and is used instead. Deep in a gap the two would only add to the noise.
 OPEN_HITS = 2

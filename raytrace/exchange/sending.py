@@ -9,7 +9,7 @@ import numpy as np
 
 from forces.base.compiled import helper, in_place_kernel, inlined
 from forces.base.constants import Array
-from forces.base.simd import LANES, advanced, floor, lane_numbers, pointer, store
+from forces.base.simd import LANES, advanced, bits, floor, lane_numbers, lowest_bit, pointer, store
 from forces.base.vectors import read, scaled, write
 from forces.grid.response import HEAT, SRP
 from raytrace.exchange import sources as src
@@ -47,13 +47,15 @@ from raytrace.geometry.streams import Stream, aim, cast, nearest_of, new_stream,
 
 # The packets of one source share its ray toward the Sun, and spread evenly over its sky.
 PACKETS = 4
-PACKETS_BETWEEN = LANES
+PACKETS_BETWEEN = 2 * LANES
 # Telling whether a packet heads for another body costs a fraction of a ray.
 TESTS_PER_RAY = 4
 GOLDEN_TURN = (3 - np.sqrt(5)) / 2
+# The lots of a source's packets are spread evenly too, so that nearly the due number take a detour.
+DETOUR_STEP = np.sqrt(2) - 1
 # Sources wait while so many packets are in flight. Each of those may yet gain its twin.
 _IN_FLIGHT = 96
-_ROOM = 2 * (_IN_FLIGHT + LANES)
+_ROOM = 2 * (_IN_FLIGHT + PACKETS_BETWEEN)
 
 
 class Packets(NamedTuple):
@@ -159,6 +161,11 @@ def _advance(
     return kept, rays
 
 
+@inlined
+def _fraction(numbers: Any) -> Any:
+    return numbers - floor(numbers)
+
+
 @helper
 def _launch(
     stream: Stream,
@@ -180,38 +187,44 @@ def _launch(
     is_between = scope == BETWEEN_BODIES
     packets = PACKETS_BETWEEN if is_between else PACKETS
     powers = scaled((source[src.SCATTERED], 0.0, source[src.EMITTED]), 1 / packets)
-    tilts = (lane_numbers() + 1.0) * (1 / packets) + source[src.TILT]
-    turns = (lane_numbers() + 1.0) * GOLDEN_TURN + source[src.TURN]
-    fan = leaving(walls, start, tilts - floor(tilts), turns - floor(turns))
-    store(directions, 0, fan[0])
-    store(directions, LANES, fan[1])
-    store(directions, 2 * LANES, fan[2])
-    wanted = 0 if is_between else -1
-    for other in range(bodies * is_between):
-        if other != body:
-            wanted |= may_meet(stream.nodes, poses, other, origin, fan)
+    key = np.int64(source[src.KEY])
+    start_random(flight.random, seed, packets + 1, key)
+    first_lot = uniform(flight.random)
 
     made = 0
-    for lane in range(packets):
-        own = _from(flight, made)
-        packet = own.rows
-        start_random(own.random, seed, lane + 1, np.int64(source[src.KEY]))
-        may_detour = is_between and uniform(own.random) < source[src.DETOURS]
-        write(packet, ORIGIN, origin)
-        write(packet, DIRECTION, read_lane(directions, lane))
-        write(packet, POWERS, powers)
-        packet[LEAST] = FAINT * size_of(powers)
-        packet[HITS] = 0
-        packet[SOURCE_NUMBER] = number
-        packet[SHOT] = source[src.SHOT]
-        packet[AMONG] = body if scope == OWN_BODY else ALL_BODIES
-        packet[HOME] = body if is_between else ALL_BODIES
-        packet[DETOUR_WEIGHT] = may_detour / source[src.DETOURS]
-        made += wanted >> lane & 1 | may_detour
-        if source[src.HIDDEN] > 0 and not is_between:
-            # By the same rays that carry it, so an emitter in a closed box gives exactly nothing.
-            hidden = -source[src.HIDDEN] / packets
-            add_line(advanced(gain, EMISSION), start.point, read(packet, DIRECTION), hidden)
+    for first in range(1, packets + 1, LANES):
+        numbers = lane_numbers() + first
+        tilts = _fraction(numbers * (1 / packets) + source[src.TILT])
+        fan = leaving(walls, start, tilts, _fraction(numbers * GOLDEN_TURN + source[src.TURN]))
+        store(directions, 0, fan[0])
+        store(directions, LANES, fan[1])
+        store(directions, 2 * LANES, fan[2])
+        detours = bits(_fraction(numbers * DETOUR_STEP + first_lot) < source[src.DETOURS])
+        wanted = detours if is_between else bits(numbers <= packets)
+        for other in range(bodies * is_between):
+            if other != body:
+                wanted |= may_meet(stream.nodes, poses, other, origin, fan)
+        while wanted:
+            lane = lowest_bit(wanted)
+            wanted &= wanted - 1
+            own = _from(flight, made)
+            made += 1
+            packet = own.rows
+            start_random(own.random, seed, first + lane, key)
+            write(packet, ORIGIN, origin)
+            write(packet, DIRECTION, read_lane(directions, lane))
+            write(packet, POWERS, powers)
+            packet[LEAST] = FAINT * size_of(powers)
+            packet[HITS] = 0
+            packet[SOURCE_NUMBER] = number
+            packet[SHOT] = source[src.SHOT]
+            packet[AMONG] = body if scope == OWN_BODY else ALL_BODIES
+            packet[HOME] = body if is_between else ALL_BODIES
+            packet[DETOUR_WEIGHT] = (detours >> lane & 1) / source[src.DETOURS]
+            if source[src.HIDDEN] > 0 and not is_between:
+                # By the same rays that carry it, so an emitter in a closed box gives exactly nothing.
+                hidden = -source[src.HIDDEN] / packets
+                add_line(advanced(gain, EMISSION), start.point, read(packet, DIRECTION), hidden)
     return made
 
 

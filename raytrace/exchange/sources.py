@@ -32,7 +32,7 @@ from forces.grid.exchange import ON_BUS, ON_JOINTS, PANELS
 from forces.grid.response import HEAT, UNLIT
 from forces.thermal.panel import BACK, FRONT, balance, heating
 from raytrace.exchange import walls as wall
-from raytrace.exchange.draws import kronecker_steps, start_random, stepped, uniform
+from raytrace.exchange.draws import start_random, stepped, uniform
 from raytrace.exchange.walls import (
     Hit,
     Walls,
@@ -64,7 +64,10 @@ DETOURS = 17  # the share of its packets that are followed although they head fo
 SOURCE = 18
 
 # One step each for the point across its triangle, the two angles of its ray, and the mirror's lot.
-_ACROSS, _TILT, _TURN, _MIRROR = kronecker_steps(4)
+# tools/kronecker_steps.py searches for steps that suit the fans of packets. In the exchange of seven
+# spacecraft, these leave a third less variance than `draws.kronecker_steps` do.
+STEPS = (0.292497, 0.909005, 0.348934, 0.383491)
+_ACROSS, _TILT, _TURN, _MIRROR = STEPS
 # A key has room for both faces at each of so many landings of one ray of sunlight.
 _LANDINGS = 256
 

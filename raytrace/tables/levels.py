@@ -24,7 +24,7 @@ _FIRST_SHARE = 0.06
 # The samples are noisy. On the LRO example, 60 neighbours leave 6 % less error than 28 do, and a nugget
 # that is chosen from the samples nearby leaves 10 % less than one for the whole sky.
 _NEIGHBOURS = 50
-_SAMPLES_FOR_A_NUGGET = 130
+_SAMPLES_FOR_A_NUGGET = 60
 # New directions are the best of so many for each sample, judged by so many samples nearby.
 _POOL_PER_SAMPLE = 5
 _LOCAL_SAMPLES = 8
