@@ -1,5 +1,6 @@
 """Completes the tables for drag with the bodies' shadows on each other, and finds their error."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +19,16 @@ from raytrace.geometry.scene import Scene
 from raytrace.sweep.jobs import Job
 from raytrace.sweep.sweep import Sweep
 
-# Steps from pole to pole, points on the surface, radians between poses, and the most poses. On the
-# LRO example the points set the error: 1.2 % with 800 of them, and 0.7 % with 2,000.
+# Steps from pole to pole, points on the surface, radians between poses, and the most poses. The
+# points set the error of a single beam, which falls about as their number to the power −2/3.
 _USUAL = (16, 1800, 0.25, 160)
 _ROUGH = (12, 400, 0.35, 40)
 # One joint needs few poses, and can afford closer nodes. Those cut the largest error, which is in a
 # flow along a wing's axis, from about 5 % to under 2 %.
 _FEW_POSES = 40
 _CLOSER_NODES = 24
+# So many, in all poses together, take some milliseconds and so fit the gaps between a sweep's runs.
+_BEAMS_AT_ONCE = 700
 # Joints gather the error in a few poses, which more flows are needed to find.
 _JUDGED_FLOWS = 24
 _JUDGED_FLOWS_WITH_JOINTS = 48
@@ -55,8 +58,9 @@ def trace_shadows(scene: Scene, poses: int | None, *, rough: bool) -> Shadows | 
         bands = _CLOSER_NODES
     nodes, index = distinct_nodes(bands)
     points = surface_points(scene, count)
-    lost = in_threads(lambda own: lost_beams(scene, points, own, nodes), scene.poses(suns))
-    return Shadows(suns, np.moveaxis(np.array(lost, "f4")[:, index], 3, 1))
+    pieces = np.array_split(nodes, min(len(nodes) * len(suns) // _BEAMS_AT_ONCE + 1, len(nodes)))
+    lost = in_threads(partial(lost_beams, scene, points, scene.poses(suns)), pieces)
+    return Shadows(suns, np.moveaxis(np.concatenate(lost, axis=1, dtype="f4")[:, index], 3, 1))
 
 
 class DragTrial(NamedTuple):

@@ -108,7 +108,7 @@ def compile_direct_light() -> None:
 
 
 def compile_gas_shadows() -> None:
-    lost_beams(_scene(), surface_points(_scene(), _FEW_POINTS), _scene().rest_pose, _SUNS)
+    lost_beams(_scene(), surface_points(_scene(), _FEW_POINTS), _scene().poses(_SUNS), _SUNS)
 
 
 def compile_diffuse_paths() -> None:
