@@ -198,7 +198,8 @@ def _lose_beams(
 def lost_beams(scene: Scene, points: SurfacePoints, poses: Array, sources: Array) -> Array:
     """What the bodies' shadows add to the columns (poses, sources, 2, PANELS) of a gas table."""
     order = np.argsort(points.body, kind="stable")[np.count_nonzero(points.body == _BUS) :]
-    jointed = SurfacePoints(*(own[order] for own in points[:3]), points.area)
+    place, normal, body = (own[order] for own in points[:3])
+    jointed = SurfacePoints(place, normal, body, points.area)
     starts = np.searchsorted(jointed.body, np.arange(scene.bodies + 1))
     arm = scene.centre - scene.model.craft.center_of_mass
     cells = np.empty((_REMEMBERED**2, _MEMORY))
