@@ -23,7 +23,7 @@ DEFAULT_TOLERANCE = 1e-3
 # An estimate from some hundred probes is good to a tenth, so the aim lies below the tolerance.
 AIM = 0.8
 # On the LRO example, long runs of fresh paths find the exchange's error a tenth above its estimate.
-_EXCHANGE_MARGIN = 1.1
+EXCHANGE_MARGIN = 1.1
 # These three are shares of the tolerance. An exchange that errs by more than the first leaves so little
 # that the samples would need their whole budget.
 _HOPELESS = 0.86
@@ -212,7 +212,7 @@ def sampling_target(tolerance: float, exchange: float, aim: float) -> float:
     share = exchange / tolerance
     if share > _HOPELESS:  # more samples would not show
         return max(aim * tolerance, _BESIDE_HOPELESS * exchange)
-    spent = min(_EXCHANGE_MARGIN * share, _HOPELESS) ** 2
+    spent = min(EXCHANGE_MARGIN * share, _HOPELESS) ** 2
     # Where the exchange leaves little, the sum may come closer to the tolerance than `aim`.
     left = max(aim**2 - spent, min(_LITTLE_LEFT**2, _CLOSEST_AIM**2 - spent))
     return tolerance * float(np.sqrt(left))

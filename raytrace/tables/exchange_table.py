@@ -31,7 +31,7 @@ from raytrace.exchange.packets import BETWEEN_BODIES
 from raytrace.exchange.shooter import Shooter
 from raytrace.geometry.lattice import default_pixel
 from raytrace.sweep.sweep import Sweep
-from raytrace.tables.accuracy import PIXEL_POWER, effort_for, mean_squares, squares
+from raytrace.tables.accuracy import EXCHANGE_MARGIN, PIXEL_POWER, effort_for, mean_squares, squares
 from raytrace.tables.creases import creases_of
 from raytrace.tables.levels import Level, Pair, points_for, traced_twice
 
@@ -160,8 +160,10 @@ class ExchangeTable:
         products = judge.products(tracer.gain_of_exchange(suns, wider * pixel, depth, *exchange))
         found = products.mean(axis=0)
         doubt = products.std(axis=0) / np.sqrt(count)
-        # The terms know their noise better than the judge can. It overrules them if it sees more.
-        return np.asarray(np.where(found > self.variance + doubt, found, self.variance))
+        # The terms know their noise better than the judge can. It overrules them if it sees more than
+        # the margin for which a grid's samples leave room in any case.
+        allowed = EXCHANGE_MARGIN**2 * self.variance + doubt
+        return np.asarray(np.where(found > allowed, found, self.variance))
 
     def true_errors(self, tracer: Tracer, pixel: float, depth: Depth) -> Array:
         """RMS, in N and N·m, against fresh paths. `pixel` is fine enough for the strongest exchange."""

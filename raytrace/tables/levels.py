@@ -89,6 +89,15 @@ def points_for(
         points *= min(factor / 2, second_look)
 
 
+def _growth_needed(excess: float, spent: float) -> float:
+    """By how much a term's directions must multiply, if it has `spent` that share of its rays.
+
+    Its variance falls in proportion, and its leeway grows in proportion.
+    """
+    with_leeway = np.sqrt(excess * _COSTLY / max(spent, 1e-9))
+    return float(np.clip(with_leeway, excess / _MOST_LEEWAY, excess))
+
+
 class Level:
     """A term that is kriged between directions of its own.
 
@@ -121,11 +130,10 @@ class Level:
             places = embedded(pool)
             distances, near = self._kriging.neighbours.nearest(places, _LOCAL_SAMPLES)
             missed = self._fit(np.bincount(near[:, 0], minlength=len(suns)) / len(pool))
-            leeway = np.clip(self._samples.rays / (_COSTLY * target.rays), 1.0, _MOST_LEEWAY)
-            excess = target.excess(self.variance) / leeway
+            needed = _growth_needed(target.excess(self.variance), self._samples.rays / target.rays)
             affordable = min(target.rays / max(self._samples.rays, 1), _MOST_SUNS / len(suns))
-            growth = min(float(np.clip(excess, *_GROWTH)), affordable)
-            if excess <= 1 or growth < _WORTH_A_ROUND:
+            growth = min(float(np.clip(needed, *_GROWTH)), affordable)
+            if needed <= 1 or growth < _WORTH_A_ROUND:
                 return
             # An area's samples should go about as the root of its variance.
             score = np.sqrt(missed[near].mean(axis=1)) * distances[:, :3].mean(axis=1) ** 2
