@@ -59,6 +59,8 @@ class _FaceTracer:
         self._normal = self._mean(side_normals(scene, self._sides))
         self._rays, poses = _MANY_RAYS if careful else _FEW_RAYS
         self._pose_suns = sample_suns(scene.model.craft.joints, 0.1, poses)
+        # On a rigid spacecraft, the rough table's direct sunlight serves planet light too.
+        self._rough_direct: Array | None = None
 
     def _summed(self, values: Array) -> Array:
         """Per face, the sums of area times `values` (sides, k)."""
@@ -135,7 +137,10 @@ class _FaceTracer:
         return self._scene.poses(suns)[..., :9].reshape(len(suns), -1, 3, 3)
 
     def _first_light(self, sources: Array, suns: Array, across: int, depth: Depth) -> Array:
-        """The watts (n, faces) that land on each face, per W/m², before any scattering."""
+        """The watts (n, 2, faces) that land on each face before any scattering, per W/m².
+
+        The direct light comes first, and then the mirrored.
+        """
         scene = self._scene
         face_of = self._grouping.face_of
         tracer = self._tracer
@@ -146,15 +151,15 @@ class _FaceTracer:
             normals = side_normals(scene, self._sides)
             body = scene.body[self._sides >> 1]
             cosines = (np.einsum("si,si->s", normals, each[body]).clip(0) for each in seen)
-            return np.array([self._summed(each[:, None])[:, 0] for each in cosines])
+            return np.array([self._summed(each[:, None]).T * [[1], [0]] for each in cosines])
 
         def traced(own: slice) -> Array:
             blocks = []
             for batch in tracer.batches(tracer.views(sources[own], pixel, suns[own]), depth):
-                power = batch.light[:, tally.DIRECT] + batch.light[:, tally.MIRRORED]
                 place = batch.view_of * (self._count + 1) + face_of[batch.sides] + 1
-                sums = np.bincount(place, power, len(batch) * (self._count + 1))
-                blocks.append(sums.reshape(len(batch), -1)[:, 1:])
+                powers = batch.light[:, tally.DIRECT], batch.light[:, tally.MIRRORED]
+                sums = [np.bincount(place, own, len(batch) * (self._count + 1)) for own in powers]
+                blocks.append(np.reshape(sums, (2, len(batch), -1))[..., 1:].swapaxes(0, 1))
             return np.concatenate(blocks)
 
         if not self._is_open:
@@ -184,8 +189,10 @@ class _FaceTracer:
         suns = distinct_nodes(bands)[0]
         seen = rotated_back(self._turns(suns), suns[:, None])[:, self._body]
         cosines = np.einsum("nfi,fi->nf", seen, self._normal).clip(0)
-        light = self._first_light(suns, suns, across, _DEPTH) * self._per_area
-        return np.stack([light, cosines], axis=1)
+        light = self._first_light(suns, suns, across, _DEPTH)
+        if (bands, across) == _ROUGH and self._scene.bodies == 1:
+            self._rough_direct = light[:, 0]
+        return np.stack([light.sum(axis=1) * self._per_area, cosines], axis=1)
 
     def shading(self, table: Array, sides: Array) -> float:
         """The share of the chosen sides' sunlight that shadows and mirrors change."""
@@ -200,8 +207,9 @@ class _FaceTracer:
         suns = self._pose_suns[np.arange(len(nodes)) % len(self._pose_suns)]
         table = np.zeros((2, len(nodes), self._count), "f4")
         for body in np.unique(self._body):
-            sources = rotated(self._turns(suns)[:, body], nodes)
-            power = self._first_light(sources, suns, across, Depth(0))
+            if (power := self._rough_direct) is None:
+                sources = rotated(self._turns(suns)[:, body], nodes)
+                power = self._first_light(sources, suns, across, Depth(0))[:, 0]
             own = self._body == body
             for band in (SOLAR, INFRARED):
                 whole = power + self._scattered(power, suns, band, with_mirrors=True)
