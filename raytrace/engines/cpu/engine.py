@@ -36,6 +36,7 @@ class CpuEngine:
             self._bvh.leaves[:, triangles.OUTWARD] = scene.outward[facets]
         self._local = threading.local()
         self._polygons: dict[bool, Polygons] = {}
+        self._making_polygons = threading.Lock()
 
     def free_memory(self) -> None:
         """Drop every thread's workspace; the next trace makes a new one. One under way keeps its own."""
@@ -67,8 +68,9 @@ class CpuEngine:
             and views.sizes.max(initial=0) <= direct.LONGEST_SIDE
         )
         if is_small and not depth.reflections and not tiling.zones:
-            if pooled not in self._polygons:
-                self._polygons[pooled] = polygons_of(self._scene, pooled=pooled)
+            with self._making_polygons:
+                if pooled not in self._polygons:
+                    self._polygons[pooled] = polygons_of(self._scene, pooled=pooled)
             return self._direct_light(self._polygons[pooled], views, sizes, band)
         return self._beams(views, sizes, depth, band, tiling)
 

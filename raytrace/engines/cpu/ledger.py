@@ -80,7 +80,13 @@ def add_mirrored(
 
 
 @inlined
-def after_roulette(power: float, least: float, place: Vector, pixel: float) -> float:
-    """A `power` under `least` becomes that or nothing, by a lot from the low digits of its place."""
+def lot_at(place: Vector, pixel: float) -> float:
+    """A number in [0, 1), from the low digits of a place."""
     mixed = dot(place, (3571.7, 5023.3, 7919.1)) / pixel
-    return max(power, least) * (power > least * (mixed - np.floor(mixed)))
+    return float(mixed - np.floor(mixed))
+
+
+@inlined
+def after_roulette(power: float, least: float, place: Vector, pixel: float) -> float:
+    """A `power` under `least` becomes that or nothing, by the lot at its place."""
+    return max(power, least) * (power > least * lot_at(place, pixel))

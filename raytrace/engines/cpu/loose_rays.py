@@ -14,7 +14,7 @@ from raytrace.engines.cpu.ledger import (
     Ledger,
     Zones,
     add_mirrored,
-    after_roulette,
+    lot_at,
     plane_of,
     record_for,
 )
@@ -70,6 +70,9 @@ def advance_rays(
 
     kept = 0
     escaped = 0.0
+    # Faint rays save up their power, and the one that completes the roulette's share goes on with it.
+    # Neighbours fare alike, so that has less noise than a lot for each.
+    saved = depth[2] * lot_at(read(rays, _ORIGIN), pixel)
     for index in range(count):
         ray = advanced(rays, RAY * index)
         met = nearest_of(stream, index * bodies, (index + 1) * bodies)[0]
@@ -93,7 +96,10 @@ def advance_rays(
             zones.light[zones.zone[tile]] += power * pixel * pixel
         onward = power * facet[SPECULAR + is_back]
         if ray[_BOUNCE] < depth[0] and onward > depth[1]:
-            onward = after_roulette(onward, depth[2], place, pixel)
+            if onward < depth[2]:
+                saved += onward
+                onward = depth[2] * (saved >= depth[2])
+                saved -= onward
             reflection = mirrored(direction, normal)
             target = advanced(rays, RAY * kept)
             write_ray(target, place, reflection, clearance / cosine, onward, ray[_BOUNCE] + 1)
