@@ -215,7 +215,7 @@ class Kriging:
 
     def weights_in_groups(self, queries: Array, nugget: float) -> Weights:
         """As `weights`, and quicker where four queries in a row lie close together, as a table's nodes do."""
-        groups = np.pad(queries, ((0, -len(queries) % _GROUP), (0, 0)), "edge")
+        groups = np.vstack([queries, *[queries[-1:]] * (-len(queries) % _GROUP)])
         groups = groups.reshape(-1, _GROUP, queries.shape[1])
         middles = np.einsum("gmk->gk", groups) / _GROUP
         distances, index = self._nearest(middles)
@@ -224,7 +224,8 @@ class Kriging:
         offsets = groups - middles[:, None]
         is_far = inner(offsets, offsets) > (_OFF_CENTRE * distances[:, -1:]) ** 2
         far = np.nonzero(is_far.ravel()[: len(queries)])[0]
-        found.samples[far], found.weights[far] = self.weights(queries[far], nugget)
+        if len(far):
+            found.samples[far], found.weights[far] = self.weights(queries[far], nugget)
         return found
 
     def _nearest(self, queries: Array, leave_out: bool = False) -> tuple[Array, Array]:

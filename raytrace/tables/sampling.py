@@ -80,6 +80,8 @@ class Plan(NamedTuple):
     may_halve_step: bool = True
     # On six real meshes, 24 leave 6 % less error than 18 do, and 50 only another 4 %.
     neighbours: int = 24
+    # New samples are chosen among at most so many nodes for each sample so far.
+    choices_per_sample: float = np.inf
 
 
 class Excess(NamedTuple):
@@ -176,14 +178,17 @@ class Sampler:
         if self._plan.in_pairs:
             variance = variance.reshape(-1, 2).mean(axis=1).repeat(2)
             count = count // 2
-        distances, near = kriging.neighbours.nearest(self._choice_points, 4)
+        every = int(len(self._choices) / (self._plan.choices_per_sample * len(self.suns))) + 1
+        some = slice(len(self.suns) % every, None, every)
+        points = np.ascontiguousarray(self._choice_points[some])
+        distances, near = kriging.neighbours.nearest(points, 4)
         gap = distances[:, 0]
         score = np.sqrt(variance.take(near.T).mean(axis=0)) * gap**_DISTANCE_POWER
-        clump = max(_SMALLEST_CLUMP, int(_CLUMP_SHARE * len(self._nodes) / len(self.suns)))
+        clump = max(_SMALLEST_CLUMP, int(_CLUMP_SHARE * len(self._nodes) / every / len(self.suns)))
         order = np.argsort(-score)[: clump * count]
         order = order[gap[order] > _TOO_CLOSE * np.pi / self.bands]
-        apart = Neighbours(self._choice_points[order]).thinned(_APART * gap[order], count)
-        new = self._choices[order[apart]]
+        apart = Neighbours(points[order]).thinned(_APART * gap[order], count)
+        new = self._choices[some][order[apart]]
         if len(new):
             suns = with_opposites(new) if self._plan.in_pairs else new
             self.suns = np.vstack([self.suns, suns])

@@ -72,7 +72,10 @@ _WIDEST_PIXEL = 5.0
 _AIM_OF_TWO = 0.92
 # This term is so rough that more neighbours do not help it. Its probes cover the sky evenly, so it starts
 # with few samples: on six real meshes, 300 took 8 % more tracing for the same error, and 120 took 5 % more.
-_REFLECTED = Plan(180, 6, (1e-5, 1e-4, 5e-4, 3e-3), may_halve_step=False, neighbours=18)
+# Its samples lie so far apart that a choice among all the nodes would only take longer.
+_REFLECTED = Plan(
+    180, 6, (1e-5, 1e-4, 5e-4, 3e-3), may_halve_step=False, neighbours=18, choices_per_sample=10
+)
 # With more samples it takes the grid's closer nodes, or it would run out of them where its error lies.
 # On a glossy Hubble that saves a third of the time.
 _CROWDING_SAMPLES = 1400

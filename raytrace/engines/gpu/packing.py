@@ -54,7 +54,8 @@ def response_rows(scene: Scene, sums: Array) -> Array:
     wrenches = sums[..., :-1].reshape(len(sums), 2, 4, 2, 3).copy()
     wrenches[:, :, :2] /= LIGHT_SPEED
     arm = scene.centre - scene.model.craft.center_of_mass
-    wrenches[..., 1, :] += np.cross(arm, wrenches[..., 0, :])
+    pairs = wrenches.reshape(-1, 6)
+    pairs[:, 3:] += pairs[:, :3] @ np.cross(arm, np.eye(3))
     whole = wrenches.sum(axis=1).reshape(len(sums), 2, -1)
     rows = np.zeros((len(sums), response.TRACED))
     rows[:, : response.UNLIT] = whole[:, 0]
