@@ -43,8 +43,7 @@ class _KernelLibrary(codegen.JITCodeLibrary):
         module.data_layout = self._final_module.data_layout
 
     def _optimize_final_module(self) -> None:
-        # Level 3 takes longer to compile, and made no kernel faster.
-        made = self._codegen._module_pass_manager(opt=2)  # noqa: SLF001
+        made = self._codegen._module_pass_manager()  # noqa: SLF001
         passes, *builder = made if isinstance(made, tuple) else [made]  # numba 0.61 has no builder
         passes.run(self._final_module, *builder)
 
