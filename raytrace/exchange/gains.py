@@ -103,8 +103,8 @@ def most_cells(facets: int, strength: float) -> int:
 
 
 def could_be_finer(zones: ZoneGains) -> bool:
-    """Whether a table for a stricter target could have half as many cells again."""
-    return 1.5 * zones.tiling.zones < _USED_CELLS * _CELLS[1]
+    """Whether a table for a stricter target could have at least twice as many cells."""
+    return 2 * zones.tiling.zones < _USED_CELLS * _CELLS[1]
 
 
 class GainTable:

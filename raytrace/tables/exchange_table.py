@@ -203,9 +203,8 @@ def exchanged(sweep: Sweep, tolerances: Array, depth: Depth, suns: Array | None)
     table = ExchangeTable(sunlight, target, suns, progress)
     judging_pixel = 2 * pixel / max(effort, _LEAST_EFFORT) ** (1 / PIXEL_POWER)
     errors = table.true_errors(tracer, judging_pixel, depth)
-    # If the judge saw what the terms could not, then the cells were too few for this geometry. More
-    # cells cost far less than the samples of sunlight that would have to make up for a missed target.
-    is_overruled = target.excess(errors**2) > max(2 * target.excess(table.variance), 1.0)
+    # If the judge saw what the terms could not, then the cells were too few for this geometry.
+    is_overruled = target.excess(errors**2) > 2 * max(target.excess(table.variance), 1.0)
     if is_overruled and could_be_finer(table.zones):
         table = ExchangeTable(sunlight, target.part(0.5, 1.0), suns, progress)
         errors = table.true_errors(tracer, judging_pixel, depth)
