@@ -180,7 +180,7 @@ class Sampler:
             count = count // 2
         every = int(len(self._choices) / (self._plan.choices_per_sample * len(self.suns))) + 1
         some = slice(len(self.suns) % every, None, every)
-        points = np.ascontiguousarray(self._choice_points[some])
+        points = self._choice_points[some]
         distances, near = kriging.neighbours.nearest(points, 4)
         gap = distances[:, 0]
         score = np.sqrt(variance.take(near.T).mean(axis=0)) * gap**_DISTANCE_POWER

@@ -7,10 +7,10 @@ from raytrace.exchange.packets import BETWEEN_BODIES, WHOLE
 from raytrace.exchange.sending import PACKETS, PACKETS_BETWEEN
 from raytrace.exchange.shooter import Shooter
 from raytrace.geometry.scene import Scene
-from tests.support import BLACK, SIGMA, C, keys, part
+from tests.raytrace.test_exchange import GLOW, HOT
+from tests.support import C, keys, part
 
 SHOTS = 300
-GLOW = SIGMA * 400**4
 
 
 def moment_of_cosine(power):
@@ -26,11 +26,10 @@ def moment_of_cosine(power):
     ("scope", "packets"), [(WHOLE, PACKETS), (BETWEEN_BODIES, PACKETS_BETWEEN)]
 )
 def test_packets_have_no_bias_and_far_less_noise_than_chance(model, scope, packets):
-    hot = keys(absorptivity=1, thermal="fixed", emissivity=1, temperature=400, back="black")
     hinge = "[joints.hinge]\n" + keys(axis=[0, 1, 0], normal=[0, 0, 1])
     plates = part("plate", size=[1, 1], material="hot")
     plates += part("plate", size=[1, 1], position=[0, 0, 1], material="black", joint="hinge")
-    scene = Scene(model(BLACK + "[materials.hot]\n" + hot + hinge + plates), open_gaps=True)
+    scene = Scene(model(HOT + hinge + plates), open_gaps=True)
     shooter = Shooter.of_sunlight(scene, 0, 1.0).unlit()
     suns = np.tile([0.0, 0.0, 1.0], (SHOTS, 1))
     ratios = []

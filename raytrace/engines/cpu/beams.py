@@ -21,7 +21,7 @@ from raytrace.engines.cpu.ledger import (
     Ledger,
     Zones,
     add_mirrored,
-    after_roulette,
+    lot_at,
     plane_of,
     record_for,
 )
@@ -174,9 +174,10 @@ def _deliver(
             pixels = pixels + mate[_COUNT]
             mate[_SETTLED] = 1
         if onward * pixels < depth[2]:
-            onward = after_roulette(onward, depth[2] / pixels, place, pixel)
-            if not onward:
+            least = depth[2] / pixels
+            if onward <= least * lot_at(place, pixel):
                 continue
+            onward = least
         beam = advanced(work.beams, waiting * BEAM)
         waiting += 1
         write(beam, 0, plus(frame.origin, normal, 2 * (level - dot(normal, frame.origin))))

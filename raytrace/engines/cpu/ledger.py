@@ -1,4 +1,4 @@
-"""What beams and loose rays share in the `cpu` engine: the records of the light, and the roulette.
+"""What beams and loose rays share in the `cpu` engine: the records of the light, and the roulette's lot.
 
 A record is a row of forces.surface.tally. Lengths are metres from the scene's centre.
 """
@@ -84,9 +84,3 @@ def lot_at(place: Vector, pixel: float) -> float:
     """A number in [0, 1), from the low digits of a place."""
     mixed = dot(place, (3571.7, 5023.3, 7919.1)) / pixel
     return float(mixed - np.floor(mixed))
-
-
-@inlined
-def after_roulette(power: float, least: float, place: Vector, pixel: float) -> float:
-    """A `power` under `least` becomes that or nothing, by the lot at its place."""
-    return max(power, least) * (power > least * lot_at(place, pixel))
